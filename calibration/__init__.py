@@ -1,0 +1,1 @@
+"""Compare a model with observations, and fit its parameters."""

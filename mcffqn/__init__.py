@@ -1,0 +1,1 @@
+"""A multi-class feedback queueing network for signalised roads."""

@@ -1,0 +1,197 @@
+"""Fixed-time signals: stages, timings, and what each movement is shown when."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from itertools import pairwise
+
+from mcffqn.errors import InputError
+
+MAX_GREEN_S = 600
+
+
+class Aspect(IntEnum):
+    """What a movement is shown. Where two rings disagree, the higher one holds."""
+
+    RED = 0
+    ON_RED = 1
+    """May go after stopping, and gives way."""
+    YELLOW = 2
+    PERMITTED = 3
+    PROTECTED = 4
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A green and the intergreen after it.
+
+    Stages of one ring follow each other. Rings run side by side and meet at each barrier.
+    """
+
+    name: str
+    protected: tuple[str, ...]
+    permitted: tuple[str, ...] = ()
+    yellow_s: float = 3.0
+    all_red_s: float = 1.0
+    min_green_s: float = 5.0
+    max_green_s: float = 90.0
+    crossing_m: float = 0.0
+    """Length of the longest pedestrian crossing that runs with this stage."""
+    ring: int = 1
+    barrier: int = 1
+    continuing: tuple[str, ...] | None = None
+    """Movements that stay green in the intergreen. None: those green in the ring's next stage."""
+
+    @property
+    def intergreen_s(self) -> float:
+        """Yellow and all-red."""
+        return self.yellow_s + self.all_red_s
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One signal's plan."""
+
+    greens_s: tuple[float, ...]
+    offset_s: float = 0.0
+    """A time at which the first stage's green starts."""
+    changes: tuple[tuple[float, tuple[float, ...]], ...] = ()
+    """(time, greens): other greens from the first cycle that starts at or after that time."""
+
+
+Plan = Mapping[str, Timing]
+"""Timings by signal id."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A stretch of time in which no aspect changes. Aspects follow `Signal.movements`."""
+
+    start_s: float
+    end_s: float
+    aspects: tuple[Aspect, ...]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One controller, its limits and its present timing."""
+
+    id: str
+    stages: tuple[Stage, ...]
+    timing: Timing
+    always_permitted: tuple[str, ...] = ()
+    on_red: tuple[str, ...] = ()
+    min_cycle_s: float = 30.0
+    max_cycle_s: float = 180.0
+    walk_s: float = 7.0
+    walk_speed_mps: float = 1.2
+
+    @property
+    def movements(self) -> tuple[str, ...]:
+        """Every movement that it controls."""
+        staged = [m for stage in self.stages for m in stage.protected + stage.permitted]
+        return tuple(dict.fromkeys([*staged, *self.always_permitted, *self.on_red]))
+
+    @property
+    def cycle_s(self) -> float:
+        """Greens, yellows and all-reds along one ring."""
+        return self.schedule(self.timing.greens_s)[2]
+
+    def with_timing(self, timing: Timing) -> "Signal":
+        """The same signal under another plan. Limits bind the optimiser, not this."""
+        for greens in (timing.greens_s, *(greens for _, greens in timing.changes)):
+            if len(greens) != len(self.stages):
+                raise InputError(
+                    f'signal "{self.id}" has {len(self.stages)} stages, '
+                    f"but {len(greens)} greens were given"
+                )
+            if not all(1 <= green <= MAX_GREEN_S for green in greens):
+                raise InputError(f'signal "{self.id}": a green must last 1 to {MAX_GREEN_S} s')
+        return replace(self, timing=timing)
+
+    def schedule(self, greens_s: tuple[float, ...]) -> tuple[list[float], list[float], float]:
+        """Each stage's start and green, and the cycle.
+
+        A ring that would reach a barrier early holds its last green until the others get there.
+        """
+        starts, greens, barrier_start = [0.0] * len(self.stages), list(greens_s), 0.0
+        for barrier in sorted({stage.barrier for stage in self.stages}):
+            ends: dict[int, float] = {}
+            last: dict[int, int] = {}
+            for k, stage in enumerate(self.stages):
+                if stage.barrier == barrier:
+                    starts[k] = ends.get(stage.ring, barrier_start)
+                    ends[stage.ring] = round(starts[k] + greens[k] + stage.intergreen_s, 3)
+                    last[stage.ring] = k
+            barrier_start = max(ends.values())
+            for ring, k in last.items():
+                greens[k] = round(greens[k] + barrier_start - ends[ring], 3)
+        return starts, greens, barrier_start
+
+    def continuing(self, k: int) -> tuple[str, ...]:
+        """The movements of stage k that stay green through its intergreen."""
+        stage = self.stages[k]
+        if stage.continuing is not None:
+            return stage.continuing
+        ring = [i for i, other in enumerate(self.stages) if other.ring == stage.ring]
+        ring.sort(key=lambda i: self.stages[i].barrier)
+        following = self.stages[ring[(ring.index(k) + 1) % len(ring)]]
+        kept = [m for m in stage.protected if m in following.protected]
+        kept += [m for m in stage.permitted if m in following.protected + following.permitted]
+        return tuple(kept)
+
+    def cycle(self, greens_s: tuple[float, ...]) -> list[Interval]:
+        """One cycle under these greens, from the start of the first stage."""
+        starts, greens, cycle_s = self.schedule(greens_s)
+        column = {movement: i for i, movement in enumerate(self.movements)}
+        spans: list[tuple[float, float, int, Aspect]] = []
+        for k, stage in enumerate(self.stages):
+            end, continuing = round(starts[k] + greens[k], 3), self.continuing(k)
+            for movement in stage.protected + stage.permitted:
+                aspect = Aspect.PROTECTED if movement in stage.protected else Aspect.PERMITTED
+                i = column[movement]
+                spans.append((starts[k], end, i, aspect))
+                if movement in continuing:
+                    spans.append((end, round(end + stage.intergreen_s, 3), i, aspect))
+                else:
+                    spans.append((end, round(end + stage.yellow_s, 3), i, Aspect.YELLOW))
+        rest = [self._resting_aspect(movement) for movement in column]
+        edges = sorted({0.0, cycle_s, *(time for span in spans for time in span[:2])})
+        intervals = []
+        for start, end in pairwise(edges):
+            aspects = rest.copy()
+            for first, last, i, aspect in spans:
+                if first <= start < last and aspect > aspects[i]:
+                    aspects[i] = aspect
+            intervals.append(Interval(start, end, tuple(aspects)))
+        return intervals
+
+    def cycles(self, duration_s: float) -> Iterator[tuple[float, tuple[float, ...]]]:
+        """The start and greens of every cycle that overlaps 0 to `duration_s`."""
+        greens, cycle_s = self.timing.greens_s, self.cycle_s
+        start = -(-self.timing.offset_s % cycle_s)
+        pending = sorted(self.timing.changes)
+        while start < duration_s:
+            while pending and pending[0][0] <= start:
+                greens = pending.pop(0)[1]
+                cycle_s = self.schedule(greens)[2]
+            yield start, greens
+            start = round(start + cycle_s, 3)
+
+    def timeline(self, duration_s: float) -> list[Interval]:
+        """Every interval from 0 to `duration_s`."""
+        known: dict[tuple[float, ...], list[Interval]] = {}
+        intervals = []
+        for start, greens in self.cycles(duration_s):
+            if greens not in known:
+                known[greens] = self.cycle(greens)
+            for part in known[greens]:
+                first, last = max(start + part.start_s, 0), min(start + part.end_s, duration_s)
+                if first < last:
+                    intervals.append(Interval(round(first, 3), round(last, 3), part.aspects))
+        return intervals
+
+    def _resting_aspect(self, movement: str) -> Aspect:
+        if movement in self.always_permitted:
+            return Aspect.PERMITTED
+        return Aspect.ON_RED if movement in self.on_red else Aspect.RED

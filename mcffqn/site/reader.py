@@ -1,0 +1,89 @@
+"""Finding a site file and reading it into a scenario."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mcffqn.errors import InputError
+from mcffqn.files import read_toml
+from mcffqn.scenario import Scenario
+from mcffqn.site.build import build
+from mcffqn.site.checks import check
+from mcffqn.site.legs import expand
+from mcffqn.site.schema import FORMAT, SiteFile
+from mcffqn.tables import check_format, parse, suggestion
+
+
+def bundled_folder() -> Path:
+    """Where the bundled sites are: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+
+
+def bundled_sites() -> list[str]:
+    """The names that stand for a bundled site."""
+    return sorted(path.stem for path in bundled_folder().glob("*.toml") if "." not in path.stem)
+
+
+def find(site: str | PathLike[str]) -> Path:
+    """The file that a path or a bundled name stands for. A folder stands for its site.toml."""
+    path = Path(site)
+    if path.is_file():
+        return path
+    if (path / "site.toml").is_file():
+        return path / "site.toml"
+    if str(site).lower() in bundled_sites():
+        return bundled_folder() / f"{str(site).lower()}.toml"
+    hint = suggestion(str(site), bundled_sites())
+    raise InputError(f"{site}: is neither a site file nor a bundled site{hint}")
+
+
+def load(
+    site: str | PathLike[str],
+    scenario: int | str | None = None,
+    *,
+    scale: float = 1.0,
+    share: float | None = None,
+) -> Scenario:
+    """Read a site file, or a bundled site by name.
+
+    `scenario` picks one of the site's demand scenarios, `scale` multiplies its demand, and `share`
+    sets the connected share. Raises `InputError` with the file, the place and the cause.
+    """
+    path = find(site)
+    table = read_toml(path)
+    try:
+        loaded = from_table(table, scenario, name=path.stem, folder=path.resolve().parent)
+        loaded = loaded if scale == 1 else loaded.with_scale(scale)
+        return loaded if share is None else loaded.with_share(share)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def from_table(
+    table: dict[str, Any],
+    scenario: int | str | None = None,
+    *,
+    name: str = "site",
+    folder: Path = Path(),
+) -> Scenario:
+    """The scenario that a site file's tables describe."""
+    check_format(table, newest=FORMAT)
+    notes: list[str] = []
+    site = expand(parse(SiteFile, table), notes)
+    built = build(site, name=name, folder=folder, notes=notes)
+    check(built)
+    return built if scenario is None else _variant(built, site, str(scenario))
+
+
+def _variant(base: Scenario, site: SiteFile, name: str) -> Scenario:
+    if name == "1" and not site.scenarios:
+        return base
+    if name not in site.scenarios:
+        raise InputError(f"has no scenario {name}; it has {', '.join(site.scenarios) or 'only 1'}")
+    table = site.scenarios[name]
+    scenario = base.with_scale(table.scale)
+    if table.initial_load is not None:
+        scenario = replace(scenario, initial_load=table.initial_load)
+    return scenario if table.share is None else scenario.with_share(table.share)

@@ -1,0 +1,1 @@
+"""Everything that knows SUMO: write, read, run and cache replications."""

@@ -1,0 +1,122 @@
+"""Everything that a replication needs, in a form that can travel to another machine."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from mcffqn.files import write_whole
+from mcffqn.scenario import Scenario
+from sumo_bridge import install
+from sumo_bridge.arrivals import Vehicle, demand_digest, draw
+from sumo_bridge.markup import document, element, safe_id
+from sumo_bridge.network import Network, build_network
+from sumo_bridge.programs import plan_xml
+from sumo_bridge.replication import RECORDING_VERSION
+from sumo_bridge.vehicle_types import vehicle_type
+
+CONFIGURATION = "run.sumocfg"
+TRIPS_OUTPUT = "tripinfo.xml"
+ROUTES_OUTPUT = "vehroute.xml"
+STATISTICS_OUTPUT = "statistics.xml"
+# "max" would cap IDM at 900 veh/h a lane.
+_INSERTION = 'departLane="best" departSpeed="avg"'
+
+
+def class_letter(kind: int) -> str:
+    """A vehicle's id is its number and this letter, so classes can be counted in a joined text."""
+    return chr(ord("a") + kind)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A scenario's SUMO files, apart from the vehicles that each seed draws."""
+
+    scenario: Scenario
+    network: Network
+    additional: dict[str, str]
+    """Additional files by name, in loading order."""
+    sumo_version: str
+
+    @cached_property
+    def key(self) -> str:
+        """A checksum of all that affects a replication but its seed."""
+        scenario = self.scenario
+        parts = (
+            RECORDING_VERSION,
+            self.sumo_version,
+            self.additional,
+            self._configuration(seed=0),
+            _INSERTION,
+            self.network.lanes,
+            [(m.id, m.id in scenario.controlled) for m in scenario.movements],
+        )
+        content = self.network.xml + demand_digest(scenario) + json.dumps(parts).encode()
+        return hashlib.sha256(content).hexdigest()[:32]
+
+    def write(self, folder: Path, seed: int) -> list[Vehicle]:
+        """Write one replication so that `sumo -c run.sumocfg` runs it; return its vehicles."""
+        vehicles = draw(self.scenario, seed)
+        files: dict[str, str | bytes] = {
+            "site.net.xml": self.network.xml,
+            **self.additional,
+            "demand.rou.xml": document("routes", map(self._vehicle, enumerate(vehicles))),
+            "sections.json": json.dumps(self.network.lanes, indent=2) + "\n",
+            CONFIGURATION: self._configuration(seed),
+        }
+        for name, content in files.items():
+            write_whole(folder / name, content)
+        return vehicles
+
+    def _vehicle(self, numbered: tuple[int, Vehicle]) -> str:
+        number, vehicle = numbered
+        start = _INSERTION
+        if vehicle.lane is not None:
+            lane = self.network.lane_numbers[vehicle.route[0]][vehicle.lane]
+            start = (
+                f'departLane="{lane}" departPos="{vehicle.position_m}" departSpeed="0" '
+                'insertionChecks="none"'
+            )
+        kind = safe_id(self.scenario.classes[vehicle.kind].id)
+        route = element("route", {"edges": " ".join(self.network.edge[s] for s in vehicle.route)})
+        head = f'id="{number}{class_letter(vehicle.kind)}" type="{kind}" depart="{vehicle.depart_s:.2f}" {start}'
+        return f"<vehicle {head}>{route}</vehicle>"
+
+    def _configuration(self, seed: int) -> str:
+        options: dict[str, object] = {
+            "net-file": "site.net.xml",
+            "route-files": "demand.rou.xml",
+            "additional-files": ",".join(self.additional),
+            "begin": 0,
+            # One step more, so that SUMO's own outputs include the period's last second.
+            "end": self.scenario.duration_s + self.scenario.step_s,
+            "step-length": self.scenario.step_s,
+            "seed": seed,
+            # A teleport, which a collision also causes by default, would inflate throughput.
+            "time-to-teleport": -1,
+            "collision.action": "warn",
+            # Otherwise one vehicle that cannot enter holds up every lane of its road.
+            "eager-insert": "true",
+            "tripinfo-output": TRIPS_OUTPUT,
+            "tripinfo-output.write-unfinished": "true",
+            "tripinfo-output.write-undeparted": "true",
+            "vehroute-output": ROUTES_OUTPUT,
+            "vehroute-output.exit-times": "true",
+            "vehroute-output.write-unfinished": "true",
+            "statistic-output": STATISTICS_OUTPUT,
+            "xml-validation": "never",
+            "no-step-log": "true",
+            "no-warnings": "true",
+        }
+        return document("configuration", (element(k, {"value": v}) for k, v in options.items()))
+
+
+def prepare(scenario: Scenario) -> Setup:
+    """Build a scenario's network, vehicle types and signal programs."""
+    network = build_network(scenario)
+    additional = {
+        "types.add.xml": document("additional", map(vehicle_type, scenario.classes)),
+        "plan.add.xml": plan_xml(scenario, network.links),
+    }
+    return Setup(scenario, network, additional, install.version())
