@@ -1,0 +1,86 @@
+"""Site tables as TOML that a person can read and edit.
+
+tomli_w quotes the keys and values. The layout is ours, because it gives every item of a list a
+line of its own.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import tomli_w
+
+_WIDTH = 100
+_INDENT = "    "
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+
+
+def site_text(table: Mapping[str, Any], *, comments: Sequence[str] = ()) -> str:
+    """The file's text, under `comments`. Keys whose value is None are left out."""
+    head = [line for comment in comments for line in _comment(comment)]
+    return "\n".join([*head, *_table(table, ())]).lstrip("\n") + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    words = _UNPRINTABLE.sub(" ", text).split()
+    return _filled(words, "# ") or ["#"]
+
+
+def _table(table: Mapping[str, Any], path: tuple[str, ...], *, item: bool = False) -> Iterator[str]:
+    given = {key: value for key, value in table.items() if value is not None}
+    nested = [key for key in given if _needs_header(key, given[key], depth=len(path))]
+    # Where one of several like tables needs a header, all get one.
+    if nested and all(isinstance(value, Mapping) for value in given.values()):
+        nested = list(given)
+    if path and (item or not nested or len(nested) < len(given)):
+        name = ".".join(map(_key, path))
+        yield from ("", f"[[{name}]]" if item else f"[{name}]")
+    for key, value in given.items():
+        if key not in nested:
+            yield from _pair(key, value)
+    for key in nested:
+        if isinstance(given[key], Mapping):
+            yield from _table(given[key], (*path, key))
+        else:
+            for part in given[key]:
+                yield from _table(part, (*path, key), item=True)
+
+
+def _needs_header(key: str, value: object, *, depth: int) -> bool:
+    if isinstance(value, Mapping):
+        parts = value.items()
+        inner = any(_needs_header(name, part, depth=depth + 1) for name, part in parts)
+        return depth == 0 or inner or len(f"{_key(key)} = {_inline(value)}") > _WIDTH
+    return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], Mapping)
+
+
+def _pair(key: str, value: object) -> list[str]:
+    line = f"{_key(key)} = {_inline(value)}"
+    if len(line) <= _WIDTH or not isinstance(value, list | tuple):
+        return [line]
+    return [f"{_key(key)} = [", *_filled([f"{_inline(part)}," for part in value], _INDENT), "]"]
+
+
+def _filled(words: list[str], prefix: str) -> list[str]:
+    lines: list[str] = []
+    for word in words:
+        if lines and len(lines[-1]) + 1 + len(word) <= _WIDTH:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(prefix + word)
+    return lines
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, Mapping):
+        pairs = [f"{_key(k)} = {_inline(v)}" for k, v in value.items() if v is not None]
+        return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, float):
+        value = int(value) if value.is_integer() and abs(value) < 1e15 else float(f"{value:.10g}")
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
