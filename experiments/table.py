@@ -1,0 +1,147 @@
+"""One table type for the terminal, CSV files and reports."""
+
+import csv
+import io
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from rich.cells import cell_len
+
+UnitSystem = Literal["metric", "us"]
+US_UNITS = {
+    "m": ("ft", 1 / 0.3048),
+    "km": ("mi", 1 / 1.609344),
+    "km/h": ("mph", 1 / 1.609344),
+    "L": ("gal", 1 / 3.785411784),
+}
+"""By metric unit: the US unit, and how many of it make one."""
+_GAP = "  "
+
+
+def converted(unit: str, units: UnitSystem) -> tuple[str, float]:
+    """What a metric unit is called in a unit system, and the factor that takes values there."""
+    return US_UNITS.get(unit, (unit, 1.0)) if units == "us" else (unit, 1.0)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of numbers if it has `decimals`, and otherwise of text."""
+
+    key: str
+    """Its name in a CSV file, ending with the unit, as in `queue95_m`."""
+    title: str
+    unit: str = ""
+    decimals: int | None = None
+
+    def show(self, value: Any) -> str:
+        """A value as people read it. None and NaN are a dash."""
+        if _missing(value):
+            return "-"
+        if self.decimals is None or isinstance(value, str):
+            return "".join(c if c >= " " and not "\x7f" <= c <= "\x9f" else " " for c in str(value))
+        return f"{value:z,.{self.decimals}f}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of metric values under a title. `name` is the stem of its CSV file."""
+
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    note: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        title: str,
+        columns: Sequence[Column],
+        records: Iterable[Mapping[Any, Any]],
+        note: str = "",
+    ) -> "Table":
+        """The table that takes each column from the records' key of that name."""
+        rows = [[record.get(column.key) for column in columns] for record in records]
+        return cls(name, title, columns, rows, note)
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The rows as people read them."""
+        return [[c.show(v) for c, v in zip(self.columns, row, strict=True)] for row in self.rows]
+
+    def in_units(self, units: UnitSystem) -> "Table":
+        """With lengths, speeds and volumes in a unit system."""
+        columns, factors = [], []
+        for column in self.columns:
+            unit, factor = converted(column.unit, units)
+            key = column.key if factor == 1 else f"{column.key.rsplit('_', 1)[0]}_{unit}"
+            columns.append(replace(column, key=key, unit=unit))
+            factors.append(factor)
+        rows = [
+            [v * f if f != 1 and _is_number(v) else v for v, f in zip(row, factors, strict=True)]
+            for row in self.rows
+        ]
+        return replace(self, columns=columns, rows=rows)
+
+    def text(self, width: int = 80) -> str:
+        """Aligned lines. Columns past `width` go on below, with the first column repeated."""
+        grid = [[c.title for c in self.columns], [c.unit for c in self.columns], *self.cells]
+        grid = grid if any(grid[1]) else [grid[0], *grid[2:]]
+        widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
+        parts = []
+        for chosen in _column_groups(widths, width):
+            lines = [
+                _GAP.join(_padded(row[i], widths[i], self.columns[i]) for i in chosen).rstrip()
+                for row in grid
+            ]
+            lines.insert(len(grid) - len(self.rows), _GAP.join("-" * widths[i] for i in chosen))
+            parts.append("\n".join(lines))
+        return f"{self.title}\n" + "\n\n".join(parts)
+
+    def csv(self) -> str:
+        """Unrounded values under the columns' keys; no cell can be taken for a formula."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(csv_text(column.key) for column in self.columns)
+        writer.writerows([_csv_cell(value) for value in row] for row in self.rows)
+        return text.getvalue()
+
+
+def csv_text(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _csv_cell(value: Any) -> str:
+    if _missing(value):
+        return ""
+    return f"{value:z.10g}" if _is_number(value) else csv_text(str(value))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _missing(value: Any) -> bool:
+    return value is None or (_is_number(value) and math.isnan(value))
+
+
+def _padded(text: str, width: int, column: Column) -> str:
+    space = " " * (width - cell_len(text))
+    return text + space if column.decimals is None else space + text
+
+
+def _column_groups(widths: list[int], limit: int) -> list[list[int]]:
+    groups = [[0]]
+    for i in range(1, len(widths)):
+        if (
+            len(groups[-1]) > 1
+            and sum(widths[k] + len(_GAP) for k in groups[-1]) + widths[i] > limit
+        ):
+            groups.append([0])
+        groups[-1].append(i)
+    return groups
