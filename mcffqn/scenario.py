@@ -4,6 +4,7 @@ Units are SI. Lanes are numbered from the kerb, starting at 0.
 """
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,6 +22,8 @@ from mcffqn.signals import Plan, Signal
 Turn = Literal["left", "through", "right", "u_turn", "none"]
 MAX_VEHICLES = 500_000
 MAX_ENTRY_VPH = 50_000
+CONNECTED_STEP_S = 0.5
+"""The longest simulator step at which connected cars do not collide."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,12 @@ class Origin:
     routes: tuple[Path, ...] = ()
     additional: tuple[Path, ...] = ()
     begin_s: float = 0.0
+    types: tuple[tuple[str, str], ...] = ()
+    """Each of the files' vehicle types, and the class that stands for it."""
+    options: tuple[tuple[str, str], ...] = ()
+    """The simulator's options that bear on driving."""
+    demand_checksum: str | None = None
+    """`Scenario.demand_checksum` as imported; None if the files hold no trips that can be run."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -149,6 +158,8 @@ class Scenario:
     """The simulator's time step."""
     prices: Prices = field(default_factory=Prices)
     origin: Origin | None = None
+    own_trips: bool = False
+    """Whether the simulator runs the origin's trips, in place of arrivals drawn from the rates."""
     parameter_file: Path | None = None
     """The site's own calibrated parameters."""
     notes: tuple[str, ...] = ()
@@ -240,6 +251,20 @@ class Scenario:
         """The fleet's mean front-to-front spacing at rest."""
         return float(self.class_mix @ [kind.driver.spacing_m for kind in self.classes])
 
+    @property
+    def demand_checksum(self) -> str:
+        """Changes with the flows, the turn shares, the surges and the initial load."""
+        profiles = {e.section: e.rate_vps for e in self.entries}
+        profiles |= {m.id: m.share for m in self.movements}
+        rounded = [(k, [f"{v:.7f}" for v in p.values], p.interval_s) for k, p in profiles.items()]
+        text = repr((sorted(rounded), self.surges, float(self.initial_load)))
+        return f"{zlib.crc32(text.encode()):08x}"
+
+    def with_own_trips(self) -> "Scenario":
+        """Simulated on the trips that it was imported from, if its demand is still theirs."""
+        same = self.origin is not None and self.origin.demand_checksum == self.demand_checksum
+        return self if same == self.own_trips else replace(self, own_trips=same)
+
     def initial_per_lane(self, section: Section) -> int:
         """The vehicles that stand in each lane of a section at time 0."""
         return round(self.initial_load * math.floor(section.length_m / self.spacing_m))
@@ -284,7 +309,9 @@ class Scenario:
             if part > 0 and not side.any():
                 raise InputError(f"a connected share of {share:g} needs a {name} vehicle class")
         entries = tuple(_with_share(entry, connected, share) for entry in self.entries)
-        return replace(self, entries=entries)
+        added = self.origin is not None and share > 0
+        step_s = min(self.step_s, CONNECTED_STEP_S) if added else self.step_s
+        return replace(self, entries=entries, step_s=step_s)
 
     def check_demand(self) -> None:
         """Refuse demand past the limits."""

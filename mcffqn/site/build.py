@@ -229,4 +229,7 @@ def _origin(site: SiteFile, folder: Path) -> Origin | None:
         routes=tuple(folder / name for name in table.routes),
         additional=tuple(folder / name for name in table.additional),
         begin_s=table.begin_s,
+        types=tuple(table.types.items()),
+        options=tuple(table.options.items()),
+        demand_checksum=table.demand_checksum,
     )

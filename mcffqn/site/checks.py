@@ -19,7 +19,8 @@ def check(scenario: Scenario) -> None:
     _check_exits(scenario)
     for signal in scenario.signals:
         _check_signal(scenario, signal)
-        _check_greens(scenario, signal)
+        if scenario.origin is None:  # SUMO runs such greens, and the import reports them.
+            _check_greens(scenario, signal)
     _check_every_movement_goes(scenario)
     for closure in scenario.closures:
         _check_lane(scenario.section(closure.section), closure.lane, "a closure")

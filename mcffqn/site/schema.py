@@ -234,6 +234,9 @@ class SumoTable(Table):
     routes: list[str] = []
     additional: list[str] = []
     begin_s: float = Field(0.0, ge=0, le=1e9)
+    types: dict[str, Name] = {}
+    options: dict[str, str] = {}
+    demand_checksum: str | None = None
 
 
 class SiteFile(Table):
