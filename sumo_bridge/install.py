@@ -3,9 +3,11 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
+import sys
 from functools import cache
-from importlib import metadata, util
+from importlib import metadata
 from pathlib import Path
 
 from mcffqn.errors import SimulationError
@@ -14,12 +16,17 @@ SYSTEM_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
 
 
 @cache
+def _wheel() -> metadata.Distribution:
+    try:
+        return metadata.distribution("eclipse-sumo")
+    except metadata.PackageNotFoundError:
+        message = "SUMO is not installed: run `pip install eclipse-sumo libsumo`"
+        raise SimulationError(message) from None
+
+
 def home() -> Path:
     """The eclipse-sumo wheel's folder."""
-    spec = util.find_spec("sumo")
-    if spec is None or spec.origin is None:
-        raise SimulationError("SUMO is not installed: run `pip install eclipse-sumo libsumo`")
-    return Path(spec.origin).parent
+    return Path(str(_wheel().locate_file("sumo")))
 
 
 def program(name: str) -> str:
@@ -33,8 +40,22 @@ def program(name: str) -> str:
 @cache
 def version() -> str:
     """SUMO's version."""
-    home()
-    return metadata.version("eclipse-sumo")
+    return _wheel().version
+
+
+def environment() -> dict[str, str]:
+    """This process's environment, less what points to another SUMO."""
+    kept = {name: value for name, value in os.environ.items() if not name.endswith("_AS_TRACI")}
+    return {**kept, "SUMO_HOME": str(home())}
+
+
+def check_display() -> None:
+    """Refuse to open a window where there is no screen."""
+    if sys.platform != "win32" and not os.environ.get("DISPLAY"):
+        raise SimulationError(
+            "sumo-gui needs a display, and DISPLAY is not set. Use a desktop or `ssh -X`, "
+            "or export the run and open its run.sumocfg on another machine"
+        )
 
 
 def run_program(name: str, *arguments: str, folder: Path) -> None:
@@ -42,14 +63,22 @@ def run_program(name: str, *arguments: str, folder: Path) -> None:
     done = subprocess.run(
         [program(name), *arguments],
         cwd=folder,
-        env={**os.environ, "SUMO_HOME": str(home())},
+        env=environment(),
         capture_output=True,
         text=True,
         errors="replace",
         check=False,
     )
     if done.returncode:
-        raise SimulationError(explain(f"{name} failed: {done.stderr.strip() or done.returncode}"))
+        cause = done.stderr.strip() or f"it ended {ending(done.returncode)}"
+        raise SimulationError(explain(f"{name} failed: {cause}"))
+
+
+def ending(status: int) -> str:
+    """How a process ended, in words."""
+    if status < 0:
+        return f"by signal {-status} ({signal.strsignal(-status)})"
+    return f"with exit status {status}"
 
 
 def explain(message: str) -> str:

@@ -2,15 +2,13 @@
 
 import io
 import zipfile
-import zlib
 from dataclasses import dataclass, fields
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcffqn.arrays import FloatArray
-from mcffqn.files import write_whole
 
 FORMAT = 1
 RECORDING_VERSION = 1
@@ -46,21 +44,26 @@ class Replication:
         return float(self.class_delay_s.sum() / max(self.class_vehicles.sum(), 1))
 
 
-def save(replication: Replication, path: Path) -> None:
-    """Write a replication's file."""
+def encode(replication: Replication) -> bytes:
+    """A replication's file: a NumPy `.npz` archive of its fields and `format`."""
     buffer = io.BytesIO()
     arrays = {field.name: getattr(replication, field.name) for field in fields(Replication)}
     np.savez_compressed(buffer, format=FORMAT, **arrays)
-    write_whole(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
-def read(path: Path) -> Replication | None:
-    """A stored replication, or None if the file is missing, damaged or of a later format."""
+def decode(content: bytes) -> Replication | None:
+    """The replication in a file, or None if the file is damaged or of a later format."""
     try:
-        with path.open("rb") as file, np.load(file) as stored:
-            if stored["format"] > FORMAT:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if _array(archive, "format") > FORMAT:
                 return None
-            arrays = {field.name: stored[field.name] for field in fields(Replication)}
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            return Replication(**{f.name: _array(archive, f.name) for f in fields(Replication)})
+    except Exception:  # Damage surfaces as any of a dozen errors of zipfile, zlib and NumPy.
         return None
-    return Replication(**{k: v if v.ndim else v.item() for k, v in arrays.items()})
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    # Reading a member whole, which `np.load` may not, has its checksum tested.
+    array = np.load(io.BytesIO(archive.read(f"{name}.npy")))
+    return array if array.ndim else array.item()

@@ -1,19 +1,20 @@
 """Many replications: from the cache where they are in it, and in parallel where not."""
 
-import os
-from collections.abc import Iterable, Iterator
+import pickle
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
-from mcffqn.errors import InputError
+from mcffqn.errors import InputError, SimulationError
 from mcffqn.scenario import Scenario
-from sumo_bridge import replication
+from sumo_bridge import cache
 from sumo_bridge.replication import Replication
 from sumo_bridge.setup import Setup, prepare
-from sumo_bridge.simulate import simulate
 
 Batch = tuple[Scenario, Iterable[int]]
 """A scenario and the seeds to run it on."""
+_SEEDS = range(2**31)
+"""What SUMO accepts."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Workers:
     """Where replications run. No result depends on it."""
 
     jobs: int | None = None
-    """Runs at a time; by default one for each core, or for each of the cluster's workers."""
+    """Runs at a time; by default one for each core, or for each thread of the cluster."""
     scheduler: str | None = None
     """The address of a Dask scheduler, in place of local processes."""
     progress: bool = True
@@ -35,12 +36,6 @@ class Workers:
 LOCAL = Workers()
 
 
-def cache_folder() -> Path:
-    """Where replications are kept."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcffqn"
-    return Path(os.environ.get("MCFFQN_CACHE") or default)
-
-
 def replications(
     scenario: Scenario, seeds: Iterable[int], workers: Workers = LOCAL
 ) -> Iterator[Replication]:
@@ -52,20 +47,61 @@ def replicate_all(
     batches: Iterable[Batch], workers: Workers = LOCAL
 ) -> list[Iterator[Replication]]:
     """Run what the cache lacks in one pool; return each batch's replications, read one by one."""
-    from joblib import Parallel, delayed
+    work = [(prepare(scenario), _checked(seeds)) for scenario, seeds in batches]
+    _fill_cache(work, workers)
+    return [_stored(setup, seeds, workers) for setup, seeds in work]
 
-    def path(setup: Setup, seed: int) -> Path:
-        return cache_folder() / setup.key / f"{seed}.npz"
 
-    def stored(setup: Setup, seeds: list[int]) -> Iterator[Replication]:
-        for seed in seeds:
-            found = replication.read(path(setup, seed))
-            assert found is not None
-            yield found
+def _checked(seeds: Iterable[int]) -> list[int]:
+    listed = [int(seed) for seed in seeds]
+    for seed in listed:
+        if seed not in _SEEDS:
+            raise InputError(f"a seed must lie between 0 and {_SEEDS[-1]}, not {seed}")
+    return listed
 
-    work = [(prepare(scenario), list(seeds)) for scenario, seeds in batches]
-    missing = [(s, n) for s, seeds in work for n in seeds if replication.read(path(s, n)) is None]
-    parallel = Parallel(n_jobs=workers.jobs or -1, return_as="generator", batch_size=1)
-    for task, done in zip(missing, parallel(delayed(simulate)(*t) for t in missing), strict=True):
-        replication.save(done, path(*task))
-    return [stored(*batch) for batch in work]
+
+def _stored(setup: Setup, seeds: list[int], workers: Workers) -> Iterator[Replication]:
+    for seed in seeds:
+        found = cache.read(setup.key, seed)
+        if found is None:  # The cache was cleared while it was being read.
+            _fill_cache([(setup, seeds[seeds.index(seed) :])], workers)
+            found = cache.read(setup.key, seed)
+        if found is None:
+            raise SimulationError(f"{cache.path(setup.key, seed)}: cannot be read back")
+        yield found
+
+
+def _fill_cache(work: list[tuple[Setup, list[int]]], workers: Workers) -> None:
+    setups = {setup.key: setup for setup, _ in work}
+    wanted = dict.fromkeys((setup.key, seed) for setup, seeds in work for seed in seeds)
+    missing = [run for run in wanted if cache.read(*run) is None]
+    if not missing:
+        return
+    # Imported late: with a full cache, none of this is needed.
+    from joblib import delayed
+
+    from sumo_bridge import cluster, processes
+    from sumo_bridge.progress import progress
+
+    packed = {key: zlib.compress(pickle.dumps(setups[key])) for key in dict(missing)}
+    for key in packed:
+        cache.check_writable(key)
+    with (
+        cluster.connected(workers.scheduler, workers.jobs)
+        if workers.scheduler is not None
+        else processes.local(workers.jobs) as (parallel, run),
+        progress(len(missing), len(wanted), shown=workers.progress) as advance,
+    ):
+        results = parallel(delayed(_labelled)(run, key, packed[key], n) for key, n in missing)
+        try:
+            for key, seed, content in results:
+                cache.write(key, seed, content)
+                advance()
+        except BaseException as error:
+            results.throw(error)  # Merely dropped, the generator would warn of unused results.
+
+
+def _labelled(
+    run: Callable[[bytes, int], bytes], key: str, setup: bytes, seed: int
+) -> tuple[str, int, bytes]:
+    return key, seed, run(setup, seed)

@@ -1,8 +1,6 @@
 """Running one replication in this process, and counting its vehicles every second."""
 
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -12,7 +10,8 @@ from numpy.typing import NDArray
 
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.errors import SimulationError
-from sumo_bridge import install
+from sumo_bridge import engine, install
+from sumo_bridge.driving import binned
 from sumo_bridge.replication import Replication
 from sumo_bridge.setup import CONFIGURATION, STATISTICS_OUTPUT, Setup, class_letter
 from sumo_bridge.trips import read_trips
@@ -21,17 +20,16 @@ _SAMPLED_SHARE = 0.1
 """Of the seconds, those at which every vehicle's speed and acceleration are read."""
 _CHUNK_S = 120
 _GOLDEN = 0.6180339887498949
-_SPEED_BIN_MPS = 1.0
-_ACCEL_BIN_MPS2 = 0.25
+_FRAME_DELAY_MS = 50
 
 
 def simulate(setup: Setup, seed: int) -> Replication:
-    """Run one seed. Any failure names the seed and carries SUMO's own message."""
+    """Run one seed. SUMO prints its errors on this process's standard error."""
     with tempfile.TemporaryDirectory(prefix="mcffqn-") as name:
         folder = Path(name)
         vehicles = setup.write(folder, seed)
-        with _running(folder, seed) as sumo:
-            counts, driving = _watch(sumo, setup)
+        with engine.running(folder / CONFIGURATION) as sumo:
+            counts, driving = _record(sumo, setup)
         totals = read_trips(setup.scenario, vehicles, folder)
         statistics = {e.tag: e.attrib for e in ElementTree.parse(folder / STATISTICS_OUTPUT).iter()}
     return Replication(
@@ -44,20 +42,25 @@ def simulate(setup: Setup, seed: int) -> Replication:
     )
 
 
-@contextmanager
-def _running(folder: Path, seed: int) -> Iterator[Any]:
-    import libsumo as sumo
+def watch(setup: Setup, seed: int) -> None:
+    """Play one replication in sumo-gui, until it ends or its window is closed."""
+    install.check_display()
+    install.run_program("sumo-gui", "--version", folder=Path())  # Names a missing library.
+    options = ("--start", "--quit-on-end", "--delay", str(_FRAME_DELAY_MS))
+    with tempfile.TemporaryDirectory(prefix="mcffqn-") as name:
+        setup.write(Path(name), seed)
+        shown_s = 0
+        try:
+            with engine.over_traci("sumo-gui", Path(name) / CONFIGURATION, *options) as sumo:
+                while shown_s < setup.scenario.duration_s:
+                    sumo.simulationStep(sumo.simulation.getTime() + 1)
+                    shown_s += 1
+        except SimulationError as error:
+            if not shown_s:
+                raise SimulationError(f"sumo-gui failed on seed {seed}: {error}") from None
 
-    try:
-        sumo.start([install.program("sumo"), "-c", str(folder / CONFIGURATION)])
-        yield sumo
-    except (sumo.TraCIException, sumo.FatalTraCIError) as error:
-        raise SimulationError(f"SUMO failed on seed {seed}: {error}") from None
-    finally:
-        sumo.close()
 
-
-def _watch(sumo: Any, setup: Setup) -> tuple[NDArray[np.uint16], FloatArray]:
+def _record(sumo: Any, setup: Setup) -> tuple[NDArray[np.uint16], FloatArray]:
     """Step through the period; return the counts and the binned trajectories."""
     scenario = setup.scenario
     lanes = [lane for section in scenario.sections for lane in setup.network.lanes[section.id]]
@@ -80,11 +83,10 @@ def _watch(sumo: Any, setup: Setup) -> tuple[NDArray[np.uint16], FloatArray]:
                 samples.append(np.array(columns, np.float32))
         text, kind = _classes(texts)
         chunk = counts[first : first + _CHUNK_S]
-        cell = (text // len(lanes) * len(sizes) + section_of_lane[text % len(lanes)]) * chunk.shape[
-            2
-        ]
-        chunk[:] = np.bincount(cell + kind, minlength=chunk.size).reshape(chunk.shape)
-    return counts, _binned(np.concatenate(samples, axis=1), counts.sum(axis=(0, 1)))
+        offset, lane = np.divmod(text, len(lanes))
+        cell = np.ravel_multi_index((offset, section_of_lane[lane], kind), chunk.shape)
+        chunk[:] = np.bincount(cell, minlength=chunk.size).reshape(chunk.shape)
+    return counts, _driving(np.concatenate(samples, axis=1), counts.sum(axis=(0, 1)))
 
 
 def _classes(texts: list[str]) -> tuple[IntArray, IntArray]:
@@ -94,12 +96,10 @@ def _classes(texts: list[str]) -> tuple[IntArray, IntArray]:
     return np.cumsum(gap)[~gap], letters[~gap].astype(np.int64) - ord(class_letter(0))
 
 
-def _binned(samples: NDArray[np.float32], vehicle_seconds: NDArray[np.uint64]) -> FloatArray:
+def _driving(samples: NDArray[np.float32], vehicle_seconds: NDArray[np.uint64]) -> FloatArray:
     """Each bin's class, mean speed, mean acceleration, and share of its class's time."""
-    kind, speed, accel = samples.astype(float)
-    cell = (kind * 1000 + np.ceil(speed / _SPEED_BIN_MPS)) * 1000 + np.rint(accel / _ACCEL_BIN_MPS2)
-    _, index, size = np.unique(cell, return_inverse=True, return_counts=True)
-    means = [np.bincount(index, weights=column) / size for column in (kind, speed, accel)]
-    of_class = np.rint(means[0]).astype(int)
-    sampled = np.bincount(kind.astype(int), minlength=len(vehicle_seconds))
-    return np.column_stack([*means, size * vehicle_seconds[of_class] / sampled[of_class]])
+    rows = binned(np.column_stack([*samples.astype(float), np.ones(samples.shape[1])]))
+    kind = rows[:, 0].astype(int)
+    sampled = np.bincount(kind, weights=rows[:, 3])
+    rows[:, 3] = rows[:, 3] * vehicle_seconds[kind] / sampled[kind]
+    return rows

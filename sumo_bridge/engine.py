@@ -1,0 +1,63 @@
+"""Starting SUMO: inside this process through libsumo, or beside it through traci."""
+
+import io
+import subprocess
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mcffqn.errors import SimulationError
+from sumo_bridge import install
+
+_CONNECT_S = 600
+"""SUMO listens only once it has read the network, which may be large."""
+_RETRY_S = 0.05
+
+
+def running(configuration: Path) -> AbstractContextManager[Any]:
+    """SUMO's API on a started run. Its output files are complete once the block has ended."""
+    with suppress(ImportError, OSError):
+        # The cache key holds the version of the programs, so another libsumo must not stand in.
+        if metadata.version("libsumo") == install.version():
+            import libsumo
+
+            return _in_process(libsumo, configuration)
+    return over_traci("sumo", configuration)
+
+
+@contextmanager
+def _in_process(libsumo: Any, configuration: Path) -> Iterator[Any]:
+    try:
+        libsumo.start(["sumo", "-c", str(configuration)])
+        yield libsumo
+        libsumo.close()
+    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+        raise SimulationError(str(error)) from None
+    finally:
+        if libsumo.isLoaded():
+            libsumo.close()
+
+
+@contextmanager
+def over_traci(program: str, configuration: Path, *options: str) -> Iterator[Any]:
+    """The same API, on `sumo` or `sumo-gui` as a process of its own."""
+    import traci
+    from sumolib.miscutils import getFreeSocketPort
+
+    port = getFreeSocketPort()
+    command = [install.program(program), "-c", str(configuration), "--remote-port", str(port)]
+    with subprocess.Popen([*command, *options], stdout=2, env=install.environment()) as process:
+        try:
+            with redirect_stdout(io.StringIO()):  # traci prints each attempt.
+                attempts = int(_CONNECT_S / _RETRY_S)
+                connection = traci.connect(port, attempts, "127.0.0.1", process, _RETRY_S)
+            yield connection
+            connection.close()
+        except (traci.TraCIException, traci.FatalTraCIError, ConnectionError) as error:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout=5)  # Its message may still be on its way.
+            raise SimulationError(str(error)) from None
+        finally:
+            process.kill()
