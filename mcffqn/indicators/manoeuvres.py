@@ -1,0 +1,198 @@
+"""What slowing, stopping and moving up in a queue add to a vehicle's consumption.
+
+Every second on the road is charged at the idling rate, and every metre at what cruising adds to
+that. A manoeuvre's amounts are what it takes on top of both, so they may be negative.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mcffqn.arrays import FloatArray
+from mcffqn.fleet import Driver, Powertrain, VehicleClass
+from mcffqn.indicators import following
+from mcffqn.indicators.following import STEP_S, Course, Trajectories
+from mcffqn.indicators.rates import rates
+
+PLACES = 12
+"""Places in a queue that are told apart; those further back drive like the last."""
+DELAYS = 24
+"""Whole seconds of delay that are told apart; any more means a full stop."""
+
+# Gauss and Legendre's three points for the mean over a uniform variable of width 1.
+_POINTS = np.array([-1.0, 0.0, 1.0]) * np.sqrt(0.15)
+_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
+
+
+@dataclass(frozen=True)
+class Manoeuvres:
+    """One vehicle's extra amounts on one course. The last axis is `rates.QUANTITIES`."""
+
+    passing: FloatArray
+    """Getting through, by [place in the queue, seconds of delay]; no delay is the turn alone."""
+    moving_up: FloatArray
+    """Starting and stopping again, by the places gained."""
+    starting: FloatArray
+    """Pulling away from rest, without having braked."""
+
+
+@lru_cache(maxsize=256)
+def idling(powertrain: Powertrain) -> FloatArray:
+    """Amounts in a second at rest."""
+    return np.asarray(rates(powertrain, np.zeros(1), np.zeros(1))[0])
+
+
+@lru_cache(maxsize=1024)
+def cruising(driver: Driver, powertrain: Powertrain, speed_mps: float) -> FloatArray:
+    """What a metre at the speed limit adds to idling for as long."""
+    steady = _mean_rates(driver, powertrain, np.array([speed_mps]), np.zeros(1))[0]
+    return np.asarray((steady - idling(powertrain)) / speed_mps)
+
+
+def in_fleet(
+    classes: tuple[VehicleClass, ...], shares: FloatArray, course: Course
+) -> list[Manoeuvres]:
+    """Each class's manoeuvres among the others.
+
+    A vehicle pulls away at the pace of the slowest kind of driver from it to the head of the
+    queue, as far back in their platoon as there are such drivers ahead of it.
+    """
+    share_of: dict[Driver, float] = {}
+    for kind, share in zip(classes, shares, strict=True):
+        share_of[kind.driver] = share_of.get(kind.driver, 0.0) + float(share)
+    order = sorted(share_of, key=lambda driver: (_pace_mps2(driver), repr(driver)))
+    return [_among(kind, order, share_of, course) for kind in classes]
+
+
+def _pace_mps2(driver: Driver) -> float:
+    return driver.accel_mps2 - following.dawdling_mps2(driver) / 2
+
+
+def _among(
+    kind: VehicleClass, order: list[Driver], share_of: dict[Driver, float], course: Course
+) -> Manoeuvres:
+    own = _behind(kind.driver, kind.powertrain, kind.driver, course)
+    passing, moving_up = np.zeros_like(own.passing), np.zeros_like(own.moving_up)
+    ahead, no_slower, rest = np.arange(PLACES), np.ones(PLACES), 1.0
+    for leader in order[: order.index(kind.driver) + 1]:
+        share = share_of[leader]
+        if leader == kind.driver:
+            chance, count = no_slower, ahead * min(share / max(rest, 1e-9), 1.0)
+        else:
+            chance = no_slower - max(rest - share, 0.0) ** ahead
+            count = ahead * share * no_slower / max(rest, 1e-9) / np.maximum(chance, 1e-9)
+        if chance.any():
+            led = _behind(kind.driver, kind.powertrain, leader, course)
+            nearness = np.maximum(1 - np.abs(np.clip(count, 0, PLACES - 1)[:, None] - ahead), 0)
+            passing += np.tensordot(chance[:, None] * nearness, led.passing, axes=1)
+            moving_up += chance[-1] * led.moving_up
+        no_slower, rest = no_slower - chance, rest - share
+    return Manoeuvres(passing, moving_up, own.starting)
+
+
+@lru_cache(maxsize=4096)
+def _behind(driver: Driver, powertrain: Powertrain, leader: Driver, course: Course) -> Manoeuvres:
+    """The manoeuvres of a vehicle that brakes in its own way and pulls away as `leader`s do."""
+    queue = following.pulling_away(leader, course, PLACES)
+    pulling = _extra(leader, powertrain, course, queue)
+    brakes = _brakes(driver, powertrain, course.approach_mps)
+    reached = np.maximum.accumulate(queue.speed_mps, axis=1)
+
+    # A delay too short for a full stop joins the pull-away at the speed that loses just as much.
+    slowness = np.where(queue.position_m < 0, 1 - queue.speed_mps / course.approach_mps, 0.0)
+    lost_s = brakes.lost_s(reached) + _from_here_on(slowness * STEP_S)
+    lost_s[reached >= course.turn_mps] = 0.0
+    joined = (lost_s[:, :-1, None] > np.arange(DELAYS)).sum(axis=1)
+    place = np.arange(PLACES)[:, None]
+    entered_mps = (queue.speed_mps - queue.accel_mps2 * STEP_S)[place, joined]
+    passing = _from_here_on(pulling)[place, joined] + brakes.down_to(entered_mps)
+    passing[:, -1] = pulling.sum(axis=1) + brakes.down_to(np.zeros(1))
+    lone = _extra(driver, powertrain, course, following.driving_on(driver, course))
+    passing[:, 0] = lone.sum(axis=1) + brakes.down_to(np.array([course.turn_mps]))
+
+    gained_m = queue.position_m[-1] - queue.position_m[-1, 0] + brakes.distance_m(reached[-1])
+    stopping = brakes.down_to(np.zeros(1)) - brakes.down_to(reached[-1])
+    hops = np.cumsum(pulling[-1], axis=0) + stopping
+    moving_up = _interpolate(np.arange(2 * PLACES) * leader.spacing_m, gained_m, hops)
+    moving_up[0] = 0.0
+    return Manoeuvres(passing, moving_up, pulling[0].sum(axis=0))
+
+
+@dataclass(frozen=True)
+class _Brakes:
+    """Sums since braking began, by the speed that it has come down to; slowest first."""
+
+    speed_mps: FloatArray
+    amounts: FloatArray
+    travelled_m: FloatArray
+    decel_mps2: float
+
+    def down_to(self, speed_mps: FloatArray) -> FloatArray:
+        return _interpolate(speed_mps, self.speed_mps, self.amounts)
+
+    def distance_m(self, from_mps: FloatArray) -> FloatArray:
+        """To a standstill."""
+        return np.asarray(
+            self.travelled_m[0] - np.interp(from_mps, self.speed_mps, self.travelled_m)
+        )
+
+    def lost_s(self, down_to_mps: FloatArray) -> FloatArray:
+        top_mps = self.speed_mps[-1]
+        drop_mps = np.maximum(top_mps - down_to_mps, 0.0)
+        return np.asarray(drop_mps**2 / (2 * self.decel_mps2 * top_mps))
+
+
+@lru_cache(maxsize=1024)
+def _brakes(driver: Driver, powertrain: Powertrain, speed_mps: float) -> _Brakes:
+    run = following.braking(driver, speed_mps)
+    road = Course(speed_mps, speed_mps, 0.0, speed_mps, np.inf)
+    amounts = np.cumsum(_extra(driver, powertrain, road, run)[0], axis=0)
+    return _Brakes(
+        np.minimum.accumulate(np.append(speed_mps, run.speed_mps[0]))[::-1],
+        np.pad(amounts, ((1, 0), (0, 0)))[::-1],
+        np.append(0.0, np.cumsum(run.speed_mps[0]) * STEP_S)[::-1],
+        driver.decel_mps2,
+    )
+
+
+def _extra(driver: Driver, powertrain: Powertrain, course: Course, run: Trajectories) -> FloatArray:
+    """Amounts beyond idling and cruising, by [vehicle, step, quantity]."""
+    on_course = run.position_m <= course.turn_m + course.onward_m
+    speed_mps = run.speed_mps[on_course]
+    per_m = np.where(
+        run.position_m[on_course, None] < 0,
+        cruising(driver, powertrain, course.approach_mps),
+        cruising(driver, powertrain, course.onward_mps),
+    )
+    used = _mean_rates(driver, powertrain, speed_mps, run.accel_mps2[on_course])
+    extra = np.zeros((*on_course.shape, used.shape[1]))
+    extra[on_course] = (used - idling(powertrain) - per_m * speed_mps[:, None]) * STEP_S
+    return extra
+
+
+def _mean_rates(
+    driver: Driver, powertrain: Powertrain, speed_mps: FloatArray, accel_mps2: FloatArray
+) -> FloatArray:
+    """Rates averaged over the driver's dawdling.
+
+    A driver who is held to a speed makes up for the last step's dawdling as well as doing this
+    step's; one at full throttle cannot.
+    """
+    width = following.dawdling_mps2(driver) * np.minimum(speed_mps / driver.accel_mps2, 1.0)
+    if not width.any():
+        return rates(powertrain, speed_mps, accel_mps2)
+    held = accel_mps2 < 0.99 * _pace_mps2(driver)
+    jolts = width * (_POINTS[:, None, None] - held * _POINTS[None, :, None])
+    accels = np.minimum(accel_mps2 + jolts, driver.accel_mps2).ravel()
+    found = rates(powertrain, np.tile(speed_mps, _POINTS.size**2), accels)
+    weights = np.outer(_WEIGHTS, _WEIGHTS).ravel()
+    return np.tensordot(weights, found.reshape(weights.size, len(speed_mps), -1), axes=1)
+
+
+def _from_here_on(steps: FloatArray) -> FloatArray:
+    return np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
+
+
+def _interpolate(at: FloatArray, known: FloatArray, amounts: FloatArray) -> FloatArray:
+    return np.stack([np.interp(at, known, column) for column in amounts.T], axis=-1)

@@ -1,0 +1,145 @@
+"""How many of each movement's vehicles slow down, stop and move up, from a model's result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcffqn.arrays import FloatArray, kernel
+from mcffqn.indicators.manoeuvres import DELAYS, PLACES
+from mcffqn.result import Queues, Result
+from mcffqn.signals import Aspect, Signal
+
+_CLOSED_VPS = 1e-3
+_BLOCK_S = 2
+"""Arrivals are taken in blocks: about one discharge headway, and half the work."""
+
+
+@dataclass(frozen=True)
+class Stops:
+    """Manoeuvres by movement, on the axes of `Manoeuvres`."""
+
+    passing: FloatArray
+    """Shares of the vehicles that passed, by [movement, place in the queue, seconds of delay]."""
+    moving_up: FloatArray
+    """Vehicles, by [movement, places gained]."""
+
+
+def stops(result: Result) -> Stops:
+    """From the queues where the model has them, and otherwise from each movement's mean delay."""
+    found = _from_queues(result, result.queues) if result.queues else _from_delays(result)
+    counted = found.passing.sum(axis=(1, 2))
+    found.passing[counted <= 0, 0, 0] = 1.0
+    found.passing[:] /= np.where(counted > 0, counted, 1.0)[:, None, None]
+    return found
+
+
+def _from_queues(result: Result, queues: Queues) -> Stops:
+    scenario = result.scenario
+    shares = np.zeros((len(scenario.movements), len(queues.groups)))
+    lanes, road_m = np.zeros((2, len(queues.groups)))
+    for g, group in enumerate(queues.groups):
+        lanes[g] = len(group.lanes)
+        road_m[g] = sum(scenario.section(name).length_m for name in group.path)
+        for name, share in zip(group.movements, group.movement_shares, strict=True):
+            shares[scenario.movement_index[name], g] = share
+    passing, moving_up = _count(
+        queues.arrivals,
+        queues.departures,
+        queues.capacity,
+        queues.mean,
+        queues.busy,
+        lanes,
+        lanes * road_m / queues.spacing_m,
+    )
+    return Stops((shares @ passing).reshape(-1, PLACES, DELAYS), shares @ moving_up)
+
+
+@kernel
+def _count(
+    arrivals: FloatArray,
+    departures: FloatArray,
+    capacity: FloatArray,
+    mean: FloatArray,
+    busy: FloatArray,
+    lanes: FloatArray,
+    room: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Each group's arrivals by place and delay, and its vehicles that move up, by places."""
+    seconds, groups = arrivals.shape
+    passing, moving_up = np.zeros((groups, PLACES * DELAYS)), np.zeros((groups, 2 * PLACES))
+    offered = np.empty(seconds + 1)
+    for g in range(groups):
+        offered[0] = 0.0
+        for t in range(seconds):
+            offered[t + 1] = offered[t] + capacity[t, g]
+        platoon = arriving = 0.0
+        opens = cleared = 0
+        for t in range(seconds):
+            if capacity[t, g] > _CLOSED_VPS:
+                platoon = (platoon + departures[t, g] / lanes[g]) * busy[t, g]
+            elif platoon > 0:
+                # Those whom a green leaves behind have moved up by as many as it served.
+                gained = min(int(platoon / busy[t - 1, g] + 0.5), 2 * PLACES - 1)
+                moving_up[g, gained] += min(mean[t - 1, g], room[g])
+                platoon = 0.0
+            arriving += arrivals[t, g]
+            if t % _BLOCK_S or arriving <= 0:
+                continue
+            waits = busy[t - 1, g] if t else 0.0
+            ahead = mean[t - 1, g] / waits if waits > 1e-9 else 0.0
+            opens = _served_at(offered, opens, t, _CLOSED_VPS)
+            cleared = _served_at(offered, cleared, t, ahead)
+            place = min(int(platoon + ahead / lanes[g] + 0.5), PLACES - 1)
+            passing[g, opens - t] += arriving * (1 - waits)
+            passing[g, place * DELAYS + cleared - t] += arriving * waits
+            arriving = 0.0
+    return passing, moving_up
+
+
+@kernel
+def _served_at(offered: FloatArray, guess: int, t: int, ahead: float) -> int:
+    """The second in which the capacity from t on has served those ahead; a full stop at most."""
+    last, needed = t + DELAYS - 1, offered[t] + ahead
+    if offered[min(last, len(offered) - 1)] < needed:
+        return last
+    second = min(max(guess, t), len(offered) - 2)
+    while offered[second + 1] < needed:
+        second += 1
+    while second > t and offered[second] >= needed:
+        second -= 1
+    return second
+
+
+def _from_delays(result: Result) -> Stops:
+    """Those who meet a red wait for half of it on average, which tells how many they are."""
+    scenario = result.scenario
+    passing = np.zeros((len(scenario.movements), PLACES, DELAYS))
+    moving_up = np.zeros((len(scenario.movements), 2 * PLACES))
+    reds_s = {name: red for signal in scenario.signals for name, red in _reds_s(signal).items()}
+    for name in scenario.controlled:
+        m = scenario.movement_index[name]
+        vehicles = result.movement_vehicles[m]
+        if vehicles <= 0:
+            continue
+        delay_s, red_s = max(result.movement_delay_s[m] / vehicles, 0.0), reds_s.get(name, 0.0)
+        stopping = min(2 * delay_s / red_s, 1.0) if red_s else 1.0
+        places = 1
+        if red_s:
+            cycle_s = scenario.signal_of[name].cycle_s
+            lanes = len(scenario.movement(name).lanes)
+            served = result.passed[:, m].mean() * cycle_s / lanes
+            places = min(round(stopping * served) + 1, PLACES)
+            further_reds = max(delay_s - red_s / 2, 0.0) / cycle_s
+            moving_up[m, min(round(served), 2 * PLACES - 1)] = vehicles * further_reds
+        passing[m, 0, 0] = 1 - stopping
+        passing[m, :places, min(round(max(delay_s, red_s / 2)), DELAYS - 1)] += stopping / places
+    return Stops(passing, moving_up)
+
+
+def _reds_s(signal: Signal) -> dict[str, float]:
+    """The seconds of a cycle in which each movement has no green."""
+    cycle = signal.cycle(signal.timing.greens_s)
+    return {
+        name: sum(part.end_s - part.start_s for part in cycle if part.aspects[i] <= Aspect.YELLOW)
+        for i, name in enumerate(signal.movements)
+    }

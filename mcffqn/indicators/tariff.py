@@ -1,0 +1,134 @@
+"""What a second, a metre and each manoeuvre consume at a site. None of it depends on the plan."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from mcffqn.arrays import FloatArray, IntArray
+from mcffqn.flows import mean_shares, spread
+from mcffqn.indicators.following import Course
+from mcffqn.indicators.manoeuvres import DELAYS, PLACES, cruising, idling, in_fleet
+from mcffqn.indicators.rates import QUANTITIES
+from mcffqn.scenario import Movement, Scenario
+from mcffqn.signals import Timing
+
+_UP_TO_SPEED_M = 400.0
+"""Even a laden lorry has all but reached the limit after this far."""
+_SIGHT_M = 4.5
+"""A driver who gives way can see whether the way is clear from here, and must be able to stop."""
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """Amounts for one vehicle. The last axis is `rates.QUANTITIES`."""
+
+    idling: FloatArray
+    """A second, by class."""
+    section: FloatArray
+    """Cruising the length of a section, for its mix of classes."""
+    passing: FloatArray
+    """Crossing the junction, by [movement, place in the queue and delay]."""
+    moving_up: FloatArray
+    """By [movement, places gained]."""
+    trip: FloatArray
+    """From the start of a section out of the network, stopping at every line; [section, class]."""
+    rest_of_trip: FloatArray
+    """Likewise from its middle."""
+    starting: FloatArray
+    """Not for one vehicle: what the whole initial load takes to get going."""
+    demand: FloatArray
+    """The vehicles that arrive at each entry."""
+    initial: FloatArray
+    """The vehicles in each section at time 0."""
+    entries: IntArray
+    targets: IntArray
+
+
+def tariff(scenario: Scenario) -> Tariff:
+    """A scenario's tariff, which is worked out once for all its plans."""
+    signals = tuple(replace(signal, timing=Timing(())) for signal in scenario.signals)
+    return _tariff(replace(scenario, signals=signals))
+
+
+@lru_cache(maxsize=64)
+def _tariff(scenario: Scenario) -> Tariff:
+    index, classes = scenario.section_index, scenario.classes
+    sources = np.array([index[m.source] for m in scenario.movements], dtype=np.int64)
+    targets = np.array([index[m.target] for m in scenario.movements], dtype=np.int64)
+    lengths_m = np.array([section.length_m for section in scenario.sections])
+    demand = scenario.arrival_rates_vps.sum(axis=2)
+    flows = spread(scenario, demand) + 1e-9 * scenario.class_mix
+    mix = flows / flows.sum(axis=1, keepdims=True)
+    shares, onward = mean_shares(scenario), np.eye(len(index))
+    np.subtract.at(onward, (sources, targets), shares)
+    to_go_m = np.linalg.solve(onward, lengths_m)
+
+    idle = np.array([idling(kind.powertrain) for kind in classes])
+    per_m = np.array(
+        [
+            [cruising(k.driver, k.powertrain, s.speed_mps) for k in classes]
+            for s in scenario.sections
+        ]
+    )
+    free_flow_s = lengths_m / [section.speed_mps for section in scenario.sections]
+    cruise = per_m * lengths_m[:, None, None]
+    alone = cruise + idle * free_flow_s[:, None, None]
+    legs = alone.copy()
+    passing = np.zeros((len(sources), PLACES, DELAYS, len(QUANTITIES)))
+    moving_up = np.zeros((len(sources), 2 * PLACES, len(QUANTITIES)))
+    for m, movement in enumerate(scenario.movements):
+        source, target = sources[m], targets[m]
+        course = _course(scenario, movement, to_go_m[target])
+        for k, own in enumerate(in_fleet(classes, mix[source], course)):
+            through = own.passing + movement.length_m * per_m[target, k]
+            passing[m] += mix[source, k] * through
+            moving_up[m] += mix[source, k] * own.moving_up
+            legs[source, k] += (
+                shares[m] * through[0, -1 if movement.id in scenario.controlled else 0]
+            )
+    trip = np.linalg.solve(onward, legs.reshape(len(index), -1)).reshape(legs.shape)
+    initial = np.array([scenario.initial_per_lane(s) * s.lanes for s in scenario.sections], float)
+    return Tariff(
+        idling=idle,
+        section=np.einsum("sk,skq->sq", mix, cruise),
+        passing=passing.reshape(len(sources), PLACES * DELAYS, len(QUANTITIES)),
+        moving_up=moving_up,
+        trip=trip,
+        rest_of_trip=trip - alone / 2,
+        starting=_starting(scenario, initial),
+        demand=demand.sum(axis=1),
+        initial=initial,
+        entries=np.array([index[entry.section] for entry in scenario.entries]),
+        targets=targets,
+    )
+
+
+def _course(scenario: Scenario, movement: Movement, to_go_m: float) -> Course:
+    """Lengths are rounded so that movements that are much alike share their profiles."""
+    signal = scenario.signal_of.get(movement.id)
+    protected = signal and any(movement.id in stage.protected for stage in signal.stages)
+    turn_mps = movement.speed_mps
+    if movement.id in scenario.controlled and not protected:
+        decel_mps2 = scenario.class_mix @ [kind.driver.decel_mps2 for kind in scenario.classes]
+        turn_mps = min(turn_mps, round(math.sqrt(2 * decel_mps2 * _SIGHT_M), 1))
+    return Course(
+        approach_mps=scenario.section(movement.source).speed_mps,
+        turn_mps=turn_mps,
+        turn_m=5.0 * round(movement.length_m / 5),
+        onward_mps=scenario.section(movement.target).speed_mps,
+        onward_m=min(25.0 * math.ceil(to_go_m / 25), _UP_TO_SPEED_M),
+    )
+
+
+def _starting(scenario: Scenario, initial: FloatArray) -> FloatArray:
+    """Vehicles that start before a stop line are in its queue; those on the way out are in none."""
+    amounts = np.zeros(len(QUANTITIES))
+    for section, vehicles in zip(scenario.sections, initial, strict=True):
+        if vehicles and not scenario.leaving[section.id]:
+            speed_mps = section.speed_mps
+            course = Course(speed_mps, speed_mps, 0.0, speed_mps, section.length_m / 2)
+            fleet = in_fleet(scenario.classes, scenario.class_mix, course)
+            amounts += vehicles * (scenario.class_mix @ [own.starting for own in fleet])
+    return amounts

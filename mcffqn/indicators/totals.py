@@ -1,0 +1,138 @@
+"""A period's delay, energy, fuel and emissions, and their cost (eq. 31 to 41).
+
+Each vehicle-second counts once.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcffqn.arrays import FloatArray
+from mcffqn.indicators.manoeuvres import idling
+from mcffqn.indicators.rates import QUANTITIES, rates
+from mcffqn.indicators.stops import stops
+from mcffqn.indicators.tariff import Tariff, tariff
+from mcffqn.result import Result
+from mcffqn.scenario import Prices, Scenario
+
+_PARTS = ("fuel", "electricity", "co", "hc", "nox")
+"""The name of each of `QUANTITIES`' share of the cost."""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums over all vehicles and the whole period. Costs are in the site's currency."""
+
+    delay_s: float
+    """The mean of a vehicle."""
+    vehicles: float
+    fuel_l: float
+    energy_kwh: float
+    co_g: float
+    hc_g: float
+    nox_g: float
+    cost: float
+    cost_parts: dict[str, float]
+    deferred_cost: float
+    """What `cost` leaves out: idling while waiting to enter, and the rest of unfinished trips.
+
+    With it, a plan gains nothing by keeping vehicles out or leaving them queued.
+    """
+
+
+class Run(Protocol):
+    """What a result and a simulator's replication have in common; see `Result`."""
+
+    @property
+    def counts(self) -> NDArray[Any]: ...
+    @property
+    def waiting(self) -> NDArray[Any]: ...
+    @property
+    def class_delay_s(self) -> FloatArray: ...
+    @property
+    def class_vehicles(self) -> FloatArray: ...
+
+
+class Recording(Run, Protocol):
+    """A run whose trajectories are known."""
+
+    @property
+    def driving(self) -> FloatArray: ...
+
+
+def totals(result: Result) -> Totals:
+    """The totals of a model's result, or of SUMO's."""
+    scenario = result.scenario
+    site = tariff(scenario)
+    if result.driving is not None:
+        return _priced(scenario, site, result, _driven(scenario, result.driving))
+    return _priced(scenario, site, result, _modelled(result, site))
+
+
+def run_totals(scenario: Scenario, run: Recording) -> Totals:
+    """The totals of one replication."""
+    return _priced(scenario, tariff(scenario), run, _driven(scenario, run.driving))
+
+
+def idling_cost_per_s(scenario: Scenario) -> FloatArray:
+    """What a vehicle of each class costs at rest, apart from its delay."""
+    amounts = np.array([idling(kind.powertrain) for kind in scenario.classes])
+    return amounts @ _unit_prices(scenario.prices)
+
+
+def _driven(scenario: Scenario, driving: FloatArray) -> FloatArray:
+    amounts = np.zeros(len(QUANTITIES))
+    for k, kind in enumerate(scenario.classes):
+        _, speed_mps, accel_mps2, time_s = driving[np.rint(driving[:, 0]) == k].T
+        amounts += time_s @ rates(kind.powertrain, speed_mps, accel_mps2)
+    return amounts
+
+
+def _modelled(result: Result, site: Tariff) -> FloatArray:
+    """Idling for every second on the road, cruising for every metre, and the manoeuvres."""
+    passed = _over_time(result.passed)
+    # Whoever is on a section at the start or at the end covers half of it.
+    lengths = (site.initial - result.counts[-1].sum(axis=1)) / 2
+    lengths += np.bincount(site.targets, weights=passed, minlength=len(lengths))
+    lengths[site.entries] += site.demand - result.waiting[-1].sum(axis=1)
+    counted = stops(result)
+    passing = counted.passing * passed[:, None, None]
+    return np.asarray(
+        _over_time(result.counts).sum(axis=0) @ site.idling
+        + lengths @ site.section
+        + passing.ravel() @ site.passing.reshape(-1, len(QUANTITIES))
+        + counted.moving_up.ravel() @ site.moving_up.reshape(-1, len(QUANTITIES))
+        + site.starting
+    )
+
+
+def _priced(scenario: Scenario, site: Tariff, run: Run, amounts: FloatArray) -> Totals:
+    prices = _unit_prices(scenario.prices)
+    delay_s, vehicles = float(run.class_delay_s.sum()), float(run.class_vehicles.sum())
+    parts = {"delay": delay_s / 3600 * scenario.prices.delay_per_h}
+    parts |= zip(_PARTS, (amounts * prices).tolist(), strict=True)
+    deferred = (
+        _over_time(run.waiting).sum(axis=0) @ site.idling
+        + run.waiting[-1].ravel() @ site.trip[site.entries].reshape(-1, len(QUANTITIES))
+        + run.counts[-1].ravel() @ site.rest_of_trip.reshape(-1, len(QUANTITIES))
+    )
+    return Totals(
+        delay_s=delay_s / vehicles if vehicles > 0 else 0.0,
+        vehicles=vehicles,
+        **dict(zip(QUANTITIES, amounts.tolist(), strict=True)),
+        cost=sum(parts.values()),
+        cost_parts=parts,
+        deferred_cost=float(deferred @ prices),
+    )
+
+
+def _unit_prices(prices: Prices) -> FloatArray:
+    per_kg = (prices.co_per_kg, prices.hc_per_kg, prices.nox_per_kg)
+    return np.array([prices.fuel_per_l, prices.electricity_per_kwh, *(p / 1000 for p in per_kg)])
+
+
+def _over_time(series: NDArray[Any]) -> FloatArray:
+    """The sum over the first axis; einsum is several times faster at it than `sum`."""
+    return np.asarray(np.einsum("t...->...", series, dtype=np.float64))
