@@ -121,6 +121,18 @@ class Prices:
 
 
 @dataclass(frozen=True)
+class Uncertainty:
+    """How one day differs from the next, as standard deviations. The defaults are assumed."""
+
+    demand_sd: float = 0.10
+    """Of all demand together, as a share of it."""
+    entry_sd: float = 0.10
+    """Of each entry's demand on top of that."""
+    share_sd: float = 0.10
+    """Of the connected share."""
+
+
+@dataclass(frozen=True)
 class Origin:
     """The simulator's files that a site was imported from. Only the bridge opens them."""
 
@@ -157,6 +169,7 @@ class Scenario:
     step_s: float = 0.5
     """The simulator's time step."""
     prices: Prices = field(default_factory=Prices)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     origin: Origin | None = None
     own_trips: bool = False
     """Whether the simulator runs the origin's trips, in place of arrivals drawn from the rates."""

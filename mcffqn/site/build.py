@@ -10,7 +10,18 @@ from typing import Any
 from mcffqn.errors import InputError
 from mcffqn.fleet import DRIVERS, Driver, Powertrain, VehicleClass
 from mcffqn.profiles import Profile
-from mcffqn.scenario import Closure, Entry, Movement, Node, Origin, Prices, Scenario, Section, Surge
+from mcffqn.scenario import (
+    Closure,
+    Entry,
+    Movement,
+    Node,
+    Origin,
+    Prices,
+    Scenario,
+    Section,
+    Surge,
+    Uncertainty,
+)
 from mcffqn.signals import Signal, Stage, Timing
 from mcffqn.site.conflicts import with_right_of_way
 from mcffqn.site.schema import ClassTable, MovementTable, SignalTable, SiteFile
@@ -49,6 +60,7 @@ def build(site: SiteFile, *, name: str, folder: Path, notes: list[str]) -> Scena
         start_clock_s=site.start,
         step_s=site.sumo.step_s,
         prices=Prices(**site.prices.model_dump(exclude_none=True)),
+        uncertainty=Uncertainty(**site.uncertainty.model_dump(exclude_none=True)),
         origin=_origin(site, folder),
         parameter_file=folder / site.parameters if site.parameters else None,
         notes=tuple(dict.fromkeys(notes)),

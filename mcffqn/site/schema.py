@@ -226,6 +226,14 @@ class PricesTable(Table):
     nox_per_kg: Price | None = None
 
 
+class UncertaintyTable(Table):
+    """[uncertainty]"""
+
+    demand_sd: float | None = Field(None, ge=0, le=0.5)
+    entry_sd: float | None = Field(None, ge=0, le=0.5)
+    share_sd: float | None = Field(None, ge=0, le=0.5)
+
+
 class SumoTable(Table):
     """[sumo]: the time step and, for an imported site, the files that it came from."""
 
@@ -263,4 +271,7 @@ class SiteFile(Table):
     signals: dict[Name, SignalTable] = {}
     events: list[EventTable] = Field([], max_length=200)
     prices: PricesTable = Field(default_factory=lambda: PricesTable.model_validate({}))
+    uncertainty: UncertaintyTable = Field(
+        default_factory=lambda: UncertaintyTable.model_validate({})
+    )
     sumo: SumoTable = Field(default_factory=lambda: SumoTable.model_validate({}))
