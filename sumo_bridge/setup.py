@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mcffqn.files import write_whole
 from mcffqn.scenario import Scenario
-from sumo_bridge import install
+from sumo_bridge import closures, install
 from sumo_bridge.arrivals import Vehicle, demand_digest, draw
 from sumo_bridge.markup import document, element, safe_id
 from sumo_bridge.network import Network, build_network
@@ -109,6 +109,8 @@ class Setup:
             "no-step-log": "true",
             "no-warnings": "true",
         }
+        if self.scenario.closures:
+            options |= closures.OPTIONS
         return document("configuration", (element(k, {"value": v}) for k, v in options.items()))
 
 
@@ -119,4 +121,6 @@ def prepare(scenario: Scenario) -> Setup:
         "types.add.xml": document("additional", map(vehicle_type, scenario.classes)),
         "plan.add.xml": plan_xml(scenario, network.links),
     }
+    if scenario.closures:
+        additional["closures.add.xml"] = closures.closures_xml(scenario, network)
     return Setup(scenario, network, additional, install.version())
