@@ -20,8 +20,8 @@ class PaperParameters:
         "density at which human drivers keep a third of the speed limit (eq. 4)",
     )
     point_b_over_a: float = quantity(
-        4.0, 1.5, 50.0, "", "how many times denser they are at a twelfth of the limit (eq. 4)"
+        3.5, 1.5, 50.0, "", "how many times denser they are at a twelfth of the limit (eq. 4)"
     )
     service_scv: float = quantity(
-        1.0, 0.0, 4.0, "", "squared coefficient of variation of service time (eq. 12, 13)"
+        1.0, 0.0, 20.0, "", "squared coefficient of variation of service time (eq. 12, 13)"
     )

@@ -69,7 +69,7 @@ def run(net: Network, service: Service, *, idle_factor: bool) -> tuple[State, Re
     state = State(
         inside=net.initial.copy(),
         held=np.zeros((len(net.target), classes)),
-        loss_queue=np.bincount(net.source, net.initial.sum(axis=1), minlength=sections),
+        loss_queue=np.bincount(net.source, net.initial.sum(axis=1), sections).astype(float),
     )
     record = Record(
         counts=np.zeros((seconds, sections, classes)),
