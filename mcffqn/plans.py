@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from mcffqn.errors import InputError
-from mcffqn.files import read_toml, write_whole
+from mcffqn.files import read_toml
 from mcffqn.scenario import Scenario
 from mcffqn.signals import Plan, Signal, Timing
 from mcffqn.site.schema import MAX_DURATION_S, MAX_STAGES, Green, Name
@@ -55,12 +55,12 @@ def read_plan(path: str | PathLike[str], scenario: Scenario) -> Plan:
     return plan
 
 
-def write_plan(path: Path, scenario: Scenario) -> None:
-    """Write the plan that a scenario runs."""
+def plan_text(scenario: Scenario) -> str:
+    """The plan that a scenario runs, as a plan file."""
     import tomli_w
 
     signals = {signal.id: _table(signal) for signal in scenario.signals}
-    write_whole(path, tomli_w.dumps({"format": FORMAT, "signals": signals}))
+    return tomli_w.dumps({"format": FORMAT, "signals": signals})
 
 
 def seconds(time_s: float) -> float:
