@@ -166,6 +166,11 @@ class Signal:
             intervals.append(Interval(start, end, tuple(aspects)))
         return intervals
 
+    def red_s(self, movement: str) -> float:
+        """The seconds of a cycle in which a movement has no green."""
+        i, cycle = self.movements.index(movement), self.cycle(self.timing.greens_s)
+        return sum(part.end_s - part.start_s for part in cycle if part.aspects[i] <= Aspect.YELLOW)
+
     def cycles(self, duration_s: float) -> Iterator[tuple[float, tuple[float, ...]]]:
         """The start and greens of every cycle that overlaps 0 to `duration_s`."""
         greens, cycle_s = self.timing.greens_s, self.cycle_s

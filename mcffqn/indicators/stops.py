@@ -7,7 +7,6 @@ import numpy as np
 from mcffqn.arrays import FloatArray, kernel
 from mcffqn.indicators.manoeuvres import DELAYS, PLACES
 from mcffqn.result import Queues, Result
-from mcffqn.signals import Aspect, Signal
 
 _CLOSED_VPS = 1e-3
 _BLOCK_S = 2
@@ -115,13 +114,13 @@ def _from_delays(result: Result) -> Stops:
     scenario = result.scenario
     passing = np.zeros((len(scenario.movements), PLACES, DELAYS))
     moving_up = np.zeros((len(scenario.movements), 2 * PLACES))
-    reds_s = {name: red for signal in scenario.signals for name, red in _reds_s(signal).items()}
     for name in scenario.controlled:
         m = scenario.movement_index[name]
         vehicles = result.movement_vehicles[m]
         if vehicles <= 0:
             continue
-        delay_s, red_s = max(result.movement_delay_s[m] / vehicles, 0.0), reds_s.get(name, 0.0)
+        delay_s = max(result.movement_delay_s[m] / vehicles, 0.0)
+        red_s = scenario.signal_of[name].red_s(name) if name in scenario.signal_of else 0.0
         stopping = min(2 * delay_s / red_s, 1.0) if red_s else 1.0
         places = 1
         if red_s:
@@ -134,12 +133,3 @@ def _from_delays(result: Result) -> Stops:
         passing[m, 0, 0] = 1 - stopping
         passing[m, :places, min(round(max(delay_s, red_s / 2)), DELAYS - 1)] += stopping / places
     return Stops(passing, moving_up)
-
-
-def _reds_s(signal: Signal) -> dict[str, float]:
-    """The seconds of a cycle in which each movement has no green."""
-    cycle = signal.cycle(signal.timing.greens_s)
-    return {
-        name: sum(part.end_s - part.start_s for part in cycle if part.aspects[i] <= Aspect.YELLOW)
-        for i, name in enumerate(signal.movements)
-    }

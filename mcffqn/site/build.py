@@ -197,7 +197,7 @@ def _entry(site: SiteFile, name: str, classes: dict[str, ClassTable], notes: lis
         rates = [flow / 3600 for flow in table.flow_vph]
     elif table.counts and not table.flow_vph:
         interval_s = site.demand.interval_s if len(table.counts) > 1 else site.duration_s
-        rates = [count / interval_s for count in table.counts]
+        rates = [math.nan if count is None else count / interval_s for count in table.counts]
     else:
         raise InputError(f"{place}: give either flow_vph or counts")
     if table.class_shares is None:

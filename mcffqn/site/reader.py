@@ -10,6 +10,7 @@ from mcffqn.files import read_toml
 from mcffqn.scenario import Scenario
 from mcffqn.site.build import build
 from mcffqn.site.checks import check
+from mcffqn.site.gaps import with_gaps_filled
 from mcffqn.site.legs import expand
 from mcffqn.site.schema import FORMAT, SiteFile
 from mcffqn.tables import check_format, parse, suggestion
@@ -55,10 +56,17 @@ def load(
     table = read_toml(path)
     try:
         loaded = from_table(table, scenario, name=path.stem, folder=path.resolve().parent)
+        loaded = replace(loaded, parameter_file=loaded.parameter_file or _parameters_beside(path))
         loaded = loaded if scale == 1 else loaded.with_scale(scale)
         return loaded if share is None else loaded.with_share(share)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parameters_beside(path: Path) -> Path | None:
+    """NAME.params.toml belongs to NAME.toml, and params.toml to site.toml."""
+    names = [f"{path.stem}.params.toml", *(["params.toml"] if path.stem == "site" else [])]
+    return next((file.resolve() for file in map(path.with_name, names) if file.is_file()), None)
 
 
 def from_table(
@@ -74,6 +82,7 @@ def from_table(
     site = expand(parse(SiteFile, table), notes)
     built = build(site, name=name, folder=folder, notes=notes)
     check(built)
+    built = with_gaps_filled(built, site)
     return built if scenario is None else _variant(built, site, str(scenario))
 
 

@@ -26,6 +26,10 @@ def _folded(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _gap(value: object) -> object:
+    return None if value != value or _folded(value) == "missing" else value
+
+
 def _clock_s(value: object) -> object:
     if isinstance(value, datetime.time):
         value = value.strftime("%H:%M:%S")
@@ -50,7 +54,8 @@ Lane = Annotated[int, Field(ge=0, lt=MAX_LANES)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Shares = Annotated[list[Share], *_Series]
 Flows = Annotated[list[Annotated[float, Field(ge=0, le=MAX_ENTRY_VPH)]], *_Series]
-Counts = Annotated[list[Annotated[float, Field(ge=0)]], *_Series]
+Count = Annotated[Annotated[float, Field(ge=0, le=1e9)] | None, BeforeValidator(_gap)]
+Counts = Annotated[list[Count], *_Series]
 Green = Annotated[float, Field(ge=1, le=MAX_GREEN_S)]
 Moment = Annotated[int, Field(ge=0, le=MAX_DURATION_S)]
 Price = Annotated[float, Field(ge=0, le=1e12)]
@@ -193,6 +198,7 @@ class DemandTable(Table):
 
     interval_s: int = Field(900, ge=1, le=MAX_DURATION_S)
     curve: Annotated[Literal["steps", "smooth"], Folded] = "steps"
+    counted_from_empty: bool = False
 
 
 class VariantTable(Table):
@@ -268,6 +274,7 @@ class SiteFile(Table):
     sections: dict[Name, SectionTable] = Field({}, max_length=MAX_SECTIONS)
     movements: dict[Name, MovementTable] = Field({}, max_length=4 * MAX_SECTIONS)
     entries: dict[Name, EntryTable] = {}
+    detectors: dict[Name, Counts] = {}
     signals: dict[Name, SignalTable] = {}
     events: list[EventTable] = Field([], max_length=200)
     prices: PricesTable = Field(default_factory=lambda: PricesTable.model_validate({}))
