@@ -1,1 +1,37 @@
-"""A multi-class feedback queueing network for signalised roads."""
+"""A multi-class feedback queueing network for signalised roads.
+
+>>> import mcffqn
+>>> result = mcffqn.solve(mcffqn.load("kunshan", scenario=2))
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mcffqn.errors import InputError
+    from mcffqn.result import Result
+    from mcffqn.scenario import Scenario
+    from mcffqn.site.reader import load
+    from mcffqn.solver import solve
+
+__all__ = ["InputError", "Result", "Scenario", "load", "solve"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Result": "result",
+    "Scenario": "scenario",
+    "load": "site.reader",
+    "solve": "solver",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import on first use: every SUMO worker imports this package, and needs little of it."""
+        if name not in _HOMES:
+            raise AttributeError(f"module 'mcffqn' has no attribute {name!r}")
+        return getattr(import_module(f"mcffqn.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

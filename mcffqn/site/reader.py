@@ -30,10 +30,12 @@ def bundled_sites() -> list[str]:
 def find(site: str | PathLike[str]) -> Path:
     """The file that a path or a bundled name stands for. A folder stands for its site.toml."""
     path = Path(site)
-    if path.is_file():
-        return path
-    if (path / "site.toml").is_file():
-        return path / "site.toml"
+    try:
+        for file in (path, path / "site.toml"):
+            if file.is_file():
+                return file
+    except OSError as error:
+        raise InputError(f"{site}: cannot be read: {error.strerror}") from None
     if str(site).lower() in bundled_sites():
         return bundled_folder() / f"{str(site).lower()}.toml"
     hint = suggestion(str(site), bundled_sites())

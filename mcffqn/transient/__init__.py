@@ -1,0 +1,1 @@
+"""The transient model: every queue carries its own distribution through time."""

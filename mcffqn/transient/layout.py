@@ -1,0 +1,207 @@
+"""Cutting a road graph into the pieces that the transient model steps.
+
+Queues stand only where traffic can be held: at signals, yields, merges and lane drops. Between
+those places roads only branch, so they form trees. A *stream* is the traffic from a tree's root
+to one lane group or one way out; a *cell* is a stream's part of one section; and a *channel* is
+the lanes of a section that some streams have in common, and no others use.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcffqn.arrays import FloatArray
+from mcffqn.scenario import Movement, Scenario, Section
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A stream in one section."""
+
+    section: Section
+    lanes: frozenset[int]
+    """Empty for traffic that leaves part-way, which is in nobody's way."""
+    entered_by: Movement | None
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Traffic from a root section to one queue, or out of the network."""
+
+    cells: tuple[Cell, ...]
+    share: FloatArray
+    """Of the root's traffic, by period."""
+    served: tuple[tuple[Movement, FloatArray], ...] = ()
+    """The movements that leave its queue, with their shares of the stream by period."""
+    queues: bool = False
+    shares_movements: bool = False
+    """Whether drivers may choose between its lanes and a neighbouring stream's."""
+
+    @property
+    def root(self) -> Section:
+        """The section at which it starts."""
+        return self.cells[0].section
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Lanes of a section and the cells in them, as (stream, position along it)."""
+
+    section: Section
+    lanes: frozenset[int]
+    cells: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A network's streams and channels, and the periods in which its shares stay the same."""
+
+    period_starts_s: tuple[int, ...]
+    streams: tuple[Stream, ...]
+    """Those of one tree are adjacent."""
+    channels: tuple[Channel, ...]
+    roots: tuple[Section, ...]
+    sections: tuple[Section, ...]
+    """Each after the section that feeds it in its tree."""
+    feeders: dict[str, list[Movement]]
+    """The movements into each root."""
+
+
+def lay_out(scenario: Scenario) -> Layout:
+    """The scenario's layout. It does not depend on the plan or on the level of demand."""
+    starts = _period_starts(scenario)
+    shares = {
+        m.id: m.share.per_second(scenario.duration_s)[list(starts)] for m in scenario.movements
+    }
+    holding, roots = _holding_sections(scenario)
+    streams: list[Stream] = []
+    order = []
+    for root in roots:
+        pending: list[tuple[Section, tuple[Movement, ...], FloatArray]]
+        pending = [(root, (), np.ones(len(starts)))]
+        for section, path, share in pending:
+            order.append(section)
+            streams += _ending_here(scenario, section, path, share, shares, section.id in holding)
+            if section.id not in holding:
+                pending += [
+                    (scenario.section(m.target), (*path, m), share * shares[m.id])
+                    for m in scenario.leaving[section.id]
+                ]
+    feeders: dict[str, list[Movement]] = {root.id: [] for root in roots}
+    for movement in scenario.movements:
+        if movement.source in holding:
+            feeders[movement.target].append(movement)
+    channels = _channels(order, streams)
+    return Layout(starts, tuple(streams), channels, tuple(roots), tuple(order), feeders)
+
+
+def _period_starts(scenario: Scenario) -> tuple[int, ...]:
+    profiles = [movement.share for movement in scenario.movements]
+    profiles += [share for entry in scenario.entries for share in entry.class_shares]
+    starts = {0, *(time for c in scenario.closures for time in (c.start_s, c.end_s))}
+    for profile in profiles:
+        changes = np.flatnonzero(np.abs(np.diff(profile.values)) > 1e-9) + 1
+        starts.update((changes * profile.interval_s).tolist())
+    return tuple(sorted(start for start in starts if start < scenario.duration_s))
+
+
+def _holding_sections(scenario: Scenario) -> tuple[set[str], list[Section]]:
+    """The sections at whose end a queue can stand, and the roots of the trees."""
+    incoming = Counter(movement.target for movement in scenario.movements)
+    roots = {s.id for s in scenario.sections if incoming[s.id] != 1}
+    roots |= {entry.section for entry in scenario.entries}
+    holding = {closure.section for closure in scenario.closures}
+    holding |= {scenario.movement(name).source for name in scenario.controlled}
+    holding |= {m.source for m in scenario.movements if m.target in roots or _narrows(scenario, m)}
+    roots |= {m.target for m in scenario.movements if m.source in holding}
+    return holding, [section for section in scenario.sections if section.id in roots]
+
+
+def _narrows(scenario: Scenario, movement: Movement) -> bool:
+    """Whether traffic on several lanes must go on in fewer."""
+    onward = scenario.leaving[movement.source]
+    lanes = len({(m.target, lane) for m in onward for _, lane in m.links})
+    return lanes < scenario.section(movement.source).lanes
+
+
+def _ending_here(
+    scenario: Scenario,
+    section: Section,
+    path: tuple[Movement, ...],
+    share: FloatArray,
+    shares: dict[str, FloatArray],
+    holding: bool,
+) -> list[Stream]:
+    movements = scenario.leaving[section.id]
+    if not movements:
+        cells = _trace(scenario, section, frozenset(range(section.lanes)), path)
+        return [Stream(cells, share, queues=holding)]
+    streams = []
+    groups = _lane_groups(movements, shares) if holding else []
+    for lanes, parts in groups:
+        taken = np.array([shares[m.id] * part for m, part in parts])
+        total = taken.sum(axis=0)
+        within = np.divide(taken, total, out=np.full_like(taken, 1 / len(parts)), where=total > 0)
+        served = tuple((m, row) for (m, _), row in zip(parts, within, strict=True))
+        choice = any(set(m.lanes) - lanes for m, _ in parts)
+        cells = _trace(scenario, section, lanes, path)
+        streams.append(Stream(cells, share * total, served, True, choice))
+    leaves = np.maximum(1 - sum(shares[movement.id] for movement in movements), 0.0)
+    if leaves.max() > 1e-9:
+        streams.append(Stream(_trace(scenario, section, frozenset(), path), share * leaves))
+    return streams
+
+
+def _lane_groups(
+    movements: list[Movement], shares: dict[str, FloatArray]
+) -> list[tuple[frozenset[int], list[tuple[Movement, FloatArray]]]]:
+    """Lanes with the same movements, and the part of each movement that uses them by period.
+
+    Drivers with a choice spread themselves so that the lanes are equally loaded.
+    """
+    alike: dict[tuple[int, ...], set[int]] = {}
+    for lane in sorted({lane for movement in movements for lane in movement.lanes}):
+        users = tuple(i for i, movement in enumerate(movements) if lane in movement.lanes)
+        alike.setdefault(users, set()).add(lane)
+    width = np.array([len(lanes) for lanes in alike.values()], dtype=float)[:, None, None]
+    allowed = np.array([[i in users for i in range(len(movements))] for users in alike])
+    demand = np.array([shares[movement.id] for movement in movements]) + 1e-9
+    part = allowed[:, :, None] * width * np.ones_like(demand)
+    for _ in range(40 if allowed.sum(axis=0).max() > 1 else 0):
+        part /= part.sum(axis=0)
+        part /= (part * demand).sum(axis=1, keepdims=True) / width
+    part /= part.sum(axis=0)
+    return [
+        (frozenset(lanes), [(movements[i], part[g, i]) for i in users])
+        for g, (users, lanes) in enumerate(alike.items())
+    ]
+
+
+def _trace(
+    scenario: Scenario, section: Section, lanes: frozenset[int], path: tuple[Movement, ...]
+) -> tuple[Cell, ...]:
+    """Follow lanes back to the root; a lane that nothing leads to is reached from the nearest."""
+    cells = []
+    for movement in reversed(path):
+        cells.append(Cell(section, lanes, movement))
+        apart = {
+            link: min((abs(link[1] - n) for n in lanes), default=-1) for link in movement.links
+        }
+        lanes = frozenset(a for (a, _), gap in apart.items() if gap == min(apart.values()) >= 0)
+        section = scenario.section(movement.source)
+    return (Cell(section, lanes, None), *reversed(cells))
+
+
+def _channels(order: list[Section], streams: list[Stream]) -> tuple[Channel, ...]:
+    found: dict[str, list[Channel]] = {section.id: [] for section in order}
+    for s, stream in enumerate(streams):
+        for position, cell in enumerate(stream.cells):
+            if cell.lanes:
+                others = found[cell.section.id]
+                joined = [channel for channel in others if channel.lanes & cell.lanes]
+                others[:] = [channel for channel in others if not channel.lanes & cell.lanes]
+                lanes = cell.lanes.union(*(channel.lanes for channel in joined))
+                cells = (*(member for channel in joined for member in channel.cells), (s, position))
+                others.append(Channel(cell.section, lanes, cells))
+    return tuple(channel for channels in found.values() for channel in channels)

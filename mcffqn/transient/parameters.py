@@ -1,0 +1,70 @@
+"""What the transient model leaves to calibration. The rest comes from the site and its fleet."""
+
+from dataclasses import dataclass
+
+from mcffqn.quantity import quantity
+
+
+@dataclass(frozen=True)
+class TransientParameters:
+    """The defaults are general ones, for a site that has not been calibrated."""
+
+    # The discharge curve
+    start_s: float = quantity(-0.3, -3, 3, "s", "from green until the first vehicle moves")
+    reaction_idm_s: float = quantity(
+        0.55, -0.5, 2, "s", "time beyond its headway by which an IDM driver copies the one ahead"
+    )
+    reaction_krauss_s: float = quantity(0.2, -0.5, 2, "s", "the same for a Krauss driver")
+    reaction_cacc_s: float = quantity(0.85, -0.3, 2, "s", "the same for CACC behind CACC")
+    reaction_acc_s: float = quantity(0.9, -0.3, 2.5, "s", "the same for CACC behind any other")
+    acceleration_use: float = quantity(
+        1.0, 0.4, 2, "", "share of its greatest acceleration with which a queue pulls away"
+    )
+    yellow_lag_s: float = quantity(
+        0.8, -2, 4, "s", "how much sooner than braking distances imply the flow stops at yellow"
+    )
+    discharge_spread_s: float = quantity(
+        0.5, 0.05, 2, "s", "spread that each vehicle of a mixed fleet adds to passing times"
+    )
+    # Travel lags
+    cruise_loss: float = quantity(0.01, -0.05, 0.3, "", "extra travel time on an empty road")
+    crowding_s: float = quantity(
+        0.2, 0, 2, "s", "further extra travel time for each vehicle a second in a lane"
+    )
+    braking_loss: float = quantity(
+        1.0, 0, 4, "", "time lost slowing for a turn, over that at even braking"
+    )
+    pull_away_loss: float = quantity(
+        1.0, 0.2, 3, "", "time lost regaining speed, over that at even acceleration"
+    )
+    platoon_loss: float = quantity(
+        0.05, -0.1, 0.5, "", "extra travel time of human drivers in a platoon that left a queue"
+    )
+    platoon_regularity: float = quantity(
+        0.5, 0, 1, "", "share of a platoon's arrivals that are evenly spaced and not Poisson"
+    )
+    # Blocking
+    setback_m: float = quantity(1.0, 0, 8, "m", "from the stop line to the first waiting vehicle")
+    acc_gap_m: float = quantity(1.3, 0, 5, "m", "how much further back CACC stops behind any other")
+    wave_human_mps: float = quantity(4.2, 2, 10, "m/s", "backward wave among IDM drivers")
+    wave_quick_mps: float = quantity(
+        5.5, 2, 15, "m/s", "backward wave among CACC or Krauss drivers"
+    )
+    storage_spread: float = quantity(
+        0.1, 0, 1, "", "standard deviation of the vehicles that fit, over their number"
+    )
+    entry_room_m: float = quantity(
+        10.0, -30, 80, "m", "clear road that a vehicle needs to enter the network"
+    )
+    pocket_room: float = quantity(
+        1.0, -2, 4, "veh", "overflow of a lane at which it holds up those that branch off it"
+    )
+    # Gap acceptance
+    gap_s: float = quantity(4.0, 0, 12, "s", "shortest gap that a yielding driver can use")
+    look_speed_mps: float = quantity(
+        5.0, 1, 15, "m/s", "speed to which a yielding driver slows to look"
+    )
+    follow_up_s: float = quantity(0.2, -1, 3, "s", "extra headway between yielding drivers")
+    waiting_room: float = quantity(
+        0.35, 0, 1.5, "", "share of a turn across traffic in which vehicles wait for a gap"
+    )

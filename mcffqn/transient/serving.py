@@ -1,0 +1,237 @@
+"""One second at the stop lines: who arrives, who may go, and where they go."""
+
+import numpy as np
+
+from mcffqn.signals import Aspect
+from mcffqn.transient.distribution import advance, expected, serve_evenly, settle
+from mcffqn.transient.records import History, Network, Record, Records, State, Trace, ago, step
+
+_PERMITTED, _PROTECTED = int(Aspect.PERMITTED), int(Aspect.PROTECTED)
+_YELLOW, _ON_RED = int(Aspect.YELLOW), int(Aspect.ON_RED)
+_NO_GAPS = 3.0
+"""A discharging queue closes gaps as Poisson traffic of this many times its flow would."""
+_FILLING = 2.5
+"""A road that is full this many times less often than always takes only what leaves it."""
+
+
+@step
+def unhindered(past: History, gate: Record, now: int) -> float:
+    """The running total that would have reached a gate had no queue been in the way."""
+    if gate.settled >= 1.0:
+        return ago(past.due, gate.stream, now, gate.lag_s)
+    total = ago(past.entered, gate.stream, now, gate.lag_s)
+    if gate.settled > 0.0:
+        total += gate.settled * (ago(past.due, gate.stream, now, gate.lag_s) - total)
+    return total
+
+
+@step
+def reached(net: Network, past: History, period: int, s: int, now: int) -> float:
+    """The running total that has come to a stream's end: all due, less those held on the way."""
+    stream = net.streams[period, s]
+    end = net.gates[stream.last_gate]
+    held = 0.0
+    if stream.can_be_held:
+        for g in range(stream.first_gate + 1, stream.last_gate):
+            if net.gates[g].can_be_held:
+                held = max(held, ago(past.held, g, now, max(end.lag_s - net.gates[g].lag_s, 1.0)))
+    before = past.arrived[s, (now - 1) & (past.arrived.shape[1] - 1)]
+    return max(unhindered(past, end, now) - held, float(before))
+
+
+@step
+def _decay(x: float) -> float:
+    """exp(-x), to 0.004."""
+    y = 1.0 + 0.25 * x * (1.0 + 0.125 * x * (1.0 + x / 12.0))
+    y *= y
+    return 1.0 / (y * y)
+
+
+@step
+def _clear(net: Network, state: State, shown: Records, period: int, service: Record) -> float:
+    """The chance of a usable gap in the traffic that a movement must yield to."""
+    clear, share = 1.0, 0.0
+    for f in range(service.first_foe, service.end_foe):
+        foe = net.foes[f]
+        other = net.services[period, foe.service]
+        aspect = shown[foe.service].aspect
+        if aspect == _PROTECTED or (foe.always and aspect >= _YELLOW) or aspect == _YELLOW:
+            share += other.share
+        last = f + 1 == service.end_foe
+        if share > 0.0 and (last or net.services[0, net.foes[f + 1].service].queue != other.queue):
+            queue, lanes = state.queues[other.queue], net.queues[period, other.queue].lanes
+            exposure = net.gap_s * share * queue.pace
+            discharging = _decay(exposure * _NO_GAPS * lanes * other.steady_vps)
+            clear *= queue.idle * _decay(exposure * queue.flowing) + (1 - queue.idle) * discharging
+            share = 0.0
+    return clear
+
+
+@step
+def _open_services(
+    net: Network, state: State, shown: Records, period: int, q: int
+) -> tuple[float, float, float]:
+    """Set what each movement of a queue may do now; return capacity, free passage and pace."""
+    queue = net.queues[period, q]
+    capacity = free = pace = 0.0
+    for v in range(queue.first_service, queue.end_service):
+        service, own, second = net.services[period, v], state.services[v], shown[v]
+        own.rate = own.free = 0.0
+        if second.rate <= 0.0 and second.free <= 0.0 and second.sneak <= 0.0:
+            continue
+        clear = 1.0
+        if second.aspect in (_PERMITTED, _ON_RED):
+            clear = _clear(net, state, shown, period, service)
+            own.hindered = 1.0 - clear
+        elif second.aspect == _PROTECTED:
+            own.hindered = 0.0
+        else:
+            clear = 1.0 - own.hindered
+        rate = queue.lanes * (second.rate * clear + second.sneak * own.hindered)
+        if service.target >= 0:
+            root = state.roots[service.target]
+            room = max(root.room, 0.0) / max(own.head, 1e-6)
+            rate = min(rate * (1.0 - root.jam), room)
+            clear *= (1.0 - root.jam) * min(room, 1.0)
+        own.rate, own.free = rate, second.free * clear
+        capacity += own.head * rate
+        free += own.head * own.free
+        pace += own.head * clear
+    return capacity, free, pace
+
+
+@step
+def _evenness(net: Network, state: State, past: History, period: int, q: int, now: int) -> float:
+    """How many of this second's arrivals are evenly spaced, and not Poisson."""
+    queue, own = net.queues[period, q], state.queues[q]
+    stream = net.streams[period, queue.stream]
+    regular = queue.regularity * own.arrivals
+    if stream.initial > 0.0 or net.roots[stream.root].fed:
+        lag_s = net.gates[stream.last_gate].lag_s
+        total = ago(past.regular, queue.stream, now, lag_s)
+        regular = max(regular, total - ago(past.regular, queue.stream, now - 1, lag_s))
+        regular = max(regular, own.arrivals * _FILLING * state.streams[queue.stream].regular)
+    return float(min(regular, own.arrivals))
+
+
+@step
+def serve(
+    net: Network,
+    state: State,
+    past: History,
+    trace: Trace,
+    shown: Records,
+    period: int,
+    q: int,
+    t: int,
+) -> float:
+    """Step one queue through the second from t; return its departures."""
+    queue, own, chances = net.queues[period, q], state.queues[q], state.chances[q]
+    capacity, free, pace = _open_services(net, state, shown, period, q)
+    regular = _evenness(net, state, past, period, q, t + 1)
+    was_idle, departures = own.idle, 0.0
+    if capacity <= 0.0 and free <= 0.0:
+        settle(own, chances)
+        if regular > 0.0:
+            serve_evenly(own, chances, -regular)
+        advance(own, chances, own.arrivals - regular, 0.0, 0.0)
+    else:
+        random = capacity * min(queue.randomness + 2.0 * (1.0 - pace), 1.0)
+        steady = queue.lanes * net.services[period, queue.first_service].steady_vps
+        passing = min(regular, steady) * free * was_idle
+        unqueued = free * max(1.0 - (own.arrivals - regular) / max(steady - regular, 1e-9), 0.0)
+        advance(own, chances, own.arrivals - regular, unqueued, random)
+        serve_evenly(own, chances, capacity - random - regular + max(passing - capacity, 0.0))
+        wanted = max(own.length + own.arrivals - max(expected(own), 0.0), 0.0)
+        departures = _send(net, state, past, trace, shown, period, q, t, wanted, was_idle)
+    own.length = max(own.length + own.arrivals - departures, 0.0)
+    own.pace, own.flowing = pace, own.arrivals
+    kept = trace.queues
+    kept[0, t, q], kept[1, t, q], kept[2, t, q] = own.arrivals, departures, capacity
+    kept[3, t, q], kept[4, t, q], kept[5, t, q] = own.length, own.variance, 1.0 - own.idle
+    return departures
+
+
+@step
+def _send(
+    net: Network,
+    state: State,
+    past: History,
+    trace: Trace,
+    shown: Records,
+    period: int,
+    q: int,
+    t: int,
+    wanted: float,
+    idle: float,
+) -> float:
+    """Share departures among a queue's movements and pass them on; return how many fit."""
+    queue = net.queues[period, q]
+    shared = queue.end_service - queue.first_service > 1
+    driving = state.queues[q].arrivals * idle + 1e-9
+    queued = total = 1e-300
+    for v in range(queue.first_service, queue.end_service):
+        own = state.services[v]
+        queued += own.head * own.rate * (1.0 - idle + 1e-9)
+        total += own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving)
+    from_queue, sent = queued / total, 0.0
+    for v in range(queue.first_service, queue.end_service):
+        service, own = net.services[period, v], state.services[v]
+        count = wanted * own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving) / total
+        if shared:
+            count = min(count, own.head * queue.depth)
+        if service.target >= 0:
+            root = state.roots[service.target]
+            count = min(count, max(root.space, 0.0))
+            root.space -= count
+            root.room -= count
+            waited_s = shown[v].lag_s + own.hindered * (service.yield_lag_s - shown[v].lag_s)
+            _scatter(net, past, period, service.target, t, count * from_queue, waited_s, True)
+            free = count * (1.0 - from_queue)
+            _scatter(net, past, period, service.target, t, free, service.free_lag_s, False)
+            own.lost_s += count * from_queue * waited_s + free * service.free_lag_s
+            trace.passed[t, service.movement] += count
+        if shared:
+            own.head -= count / queue.depth
+        own.passed += count
+        sent += count
+    if shared:
+        for v in range(queue.first_service, queue.end_service):
+            state.services[v].head += sent * net.services[period, v].share / queue.depth
+    return sent
+
+
+@step
+def _scatter(
+    net: Network, past: History, period: int, r: int, t: int, count: float, lag_s: float, even: bool
+) -> None:
+    """Put vehicles into a tree, to be due at its root once they have regained their speed."""
+    mask = past.entered.shape[1] - 1
+    whole, root = int(lag_s), net.roots[r]
+    now, early = np.uint64((t + 1) & mask), np.uint64((t + 1 + whole) & mask)
+    late = np.uint64((t + 2 + whole) & mask)
+    for s in range(np.uint64(root.first_stream), np.uint64(root.end_stream)):
+        share = net.streams[period, s].share
+        past.entered[s, now] += count * share
+        past.coming[s, early] += count * share * (1.0 + whole - lag_s)
+        past.coming[s, late] += count * share * (lag_s - whole)
+        if even:
+            # Picking some of an even stream at random leaves only that share of its evenness.
+            past.regular[s, now] += count * share * share * net.platoon_regularity
+
+
+@step
+def admit(net: Network, state: State, past: History, period: int, r: int, t: int) -> None:
+    """Let an entry's demand into its tree; where junctions feed it too, only into what is left."""
+    root, own = net.roots[r], state.roots[r]
+    count = net.demand_vps[t, root.entry]
+    if root.fed:
+        own.outside += count
+        count = max(min(own.outside, own.room, own.space), 0.0)
+        own.outside -= count
+        own.outside_s += own.outside
+        _scatter(net, past, period, r, t, count, 0.0, False)
+    else:
+        now = (t + 1) & (past.entered.shape[1] - 1)
+        for s in range(root.first_stream, root.end_stream):
+            past.entered[s, now] += count * net.streams[period, s].share
