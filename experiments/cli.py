@@ -12,7 +12,10 @@ import typer
 from mcffqn.errors import InputError, McffqnError
 
 COMMANDS = {
+    "import": "import_",
     "export": "export",
+    "counts": "counts",
+    "reproduce": "reproduce",
 }
 """The module in `experiments.commands` of each command, in the order of the help."""
 

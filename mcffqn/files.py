@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 import uuid
 from pathlib import Path
@@ -17,6 +18,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("gb18030", "cp1252", "cp950", "cp932", "cp949", "cp1251", "cp1253")
+_SAMPLE_BYTES = 200_000
 
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
@@ -34,13 +37,73 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
 
 def read_text(path: Path, *, max_bytes: int) -> str:
     """A text file's content, whatever its encoding, with plain line ends."""
-    data = read_bytes(path, max_bytes=max_bytes)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    return decode(read_bytes(path, max_bytes=max_bytes), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Like `read_text`, for content that has been read already."""
+    encoding = _unicode_form(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not {encoding} text") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        page = None if encoding else _code_page(data)
+        if page is None:
+            raise InputError(
+                f"{path}: byte {error.start} is not {encoding or 'utf-8'} text; save it as UTF-8"
+            ) from None
+        text = data.decode(page)
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path}: is not a text file")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    return re.sub(r"\r{1,2}\n|\r", "\n", text)
+
+
+def _unicode_form(data: bytes) -> str | None:
+    """The encoding that a byte-order mark states, or that UTF-16's zero bytes give away."""
+    for mark, name in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[:4096:2], data[1:4096:2]
+    for high, low, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > max(len(high) / 5, 4 * low.count(0)):
+            return name
+    return None
+
+
+def _code_page(data: bytes) -> str | None:
+    """The legacy encoding of text that is not UTF-8.
+
+    Statistics fail on a table with a handful of words, so the two usual cases go by shape: accents
+    come singly among Latin letters, and Chinese comes in runs of everyday characters.
+    """
+    runs = re.findall(rb"[\x80-\xff]+", data[:_SAMPLE_BYTES])
+    apart = re.search(rb"(?<![a-z\x80-\xff])[\x80-\xff]{2}(?![a-z])|[\x80-\xff]{4}", data)
+    if apart and _decodes(data, "gb18030") and _everyday_chinese(data[:_SAMPLE_BYTES]):
+        return "gb18030"
+    if sum(map(len, runs)) <= 2 * len(runs) and _decodes(data, "cp1252"):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"(?:[\x80-\xff][@-~]? ?)+", data[:_SAMPLE_BYTES]))
+    pages = [page for page in _CODE_PAGES if _decodes(data, page)]
+    best = from_bytes(words, cp_isolation=pages).best() if pages else None
+    return best.encoding if best and best.encoding in pages else next(iter(pages), None)
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _everyday_chinese(data: bytes) -> bool:
+    """Whether most characters are GB 2312's punctuation or first level, and are not Hangul."""
+    pairs = re.findall(rb"[\x81-\xfe].", data, re.DOTALL)
+    usual = [a for a, b in pairs if b > 0xA0 and (0xA0 < a < 0xA4 or 0xB0 <= a < 0xD8)]
+    hangul = len(set(pairs)) >= 8 and max(usual, default=0) <= 0xC8
+    return len(usual) >= 0.7 * len(pairs) and not hangul
 
 
 def read_toml(path: Path) -> dict[str, Any]:

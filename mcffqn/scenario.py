@@ -175,6 +175,8 @@ class Scenario:
     """Whether the simulator runs the origin's trips, in place of arrivals drawn from the rates."""
     parameter_file: Path | None = None
     """The site's own calibrated parameters."""
+    synchro_file: Path | None = None
+    """The UTDF file that the site was imported from, for writing a plan back."""
     notes: tuple[str, ...] = ()
     """What reading the site assumed or adjusted."""
 
@@ -265,12 +267,17 @@ class Scenario:
         return float(self.class_mix @ [kind.driver.spacing_m for kind in self.classes])
 
     @property
+    def begin_s(self) -> float:
+        """The simulator's clock at time 0."""
+        return self.origin.begin_s if self.origin else 0.0
+
+    @property
     def demand_checksum(self) -> str:
-        """Changes with the flows, the turn shares, the surges and the initial load."""
+        """Changes with the period, the flows, the turn shares, the surges and the initial load."""
         profiles = {e.section: e.rate_vps for e in self.entries}
         profiles |= {m.id: m.share for m in self.movements}
         rounded = [(k, [f"{v:.7f}" for v in p.values], p.interval_s) for k, p in profiles.items()]
-        text = repr((sorted(rounded), self.surges, float(self.initial_load)))
+        text = repr((sorted(rounded), self.duration_s, self.surges, float(self.initial_load)))
         return f"{zlib.crc32(text.encode()):08x}"
 
     def with_own_trips(self) -> "Scenario":

@@ -63,6 +63,7 @@ def build(site: SiteFile, *, name: str, folder: Path, notes: list[str]) -> Scena
         uncertainty=Uncertainty(**site.uncertainty.model_dump(exclude_none=True)),
         origin=_origin(site, folder),
         parameter_file=folder / site.parameters if site.parameters else None,
+        synchro_file=folder / site.synchro if site.synchro else None,
         notes=tuple(dict.fromkeys(notes)),
     )
     return with_right_of_way(scenario, site.movements)

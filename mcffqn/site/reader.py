@@ -81,7 +81,12 @@ def from_table(
     """The scenario that a site file's tables describe."""
     check_format(table, newest=FORMAT)
     notes: list[str] = []
-    site = expand(parse(SiteFile, table), notes)
+    site = parse(SiteFile, table)
+    if site.demand.file:
+        from mcffqn.counts.demand import with_counts
+
+        site = with_counts(site, folder, notes)
+    site = expand(site, notes)
     built = build(site, name=name, folder=folder, notes=notes)
     check(built)
     built = with_gaps_filled(built, site)

@@ -199,6 +199,12 @@ class DemandTable(Table):
     interval_s: int = Field(900, ge=1, le=MAX_DURATION_S)
     curve: Annotated[Literal["steps", "smooth"], Folded] = "steps"
     counted_from_empty: bool = False
+    file: Name | None = None
+    site: Name | None = Field(None, coerce_numbers_to_str=True)
+    date: datetime.date | None = None
+    date_order: Annotated[Literal["dmy", "mdy"], Folded] | None = None
+    columns: dict[Name, Name] = {}
+    allow_gaps: bool = False
 
 
 class VariantTable(Table):
@@ -264,6 +270,7 @@ class SiteFile(Table):
     drive_on: Annotated[Literal["right", "left"], Folded] = "right"
     initial_load: Share = 0.0
     parameters: str | None = None
+    synchro: Name | None = None
     demand: DemandTable = Field(default_factory=lambda: DemandTable.model_validate({}))
     scenarios: dict[Name, VariantTable] = {}
     classes: dict[Name, ClassTable] = Field({}, max_length=MAX_CLASSES)

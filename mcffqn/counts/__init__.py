@@ -1,0 +1,1 @@
+"""Turning counts from the sheets that survey firms and cities hand out."""
