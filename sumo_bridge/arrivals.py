@@ -30,6 +30,8 @@ class Vehicle:
     route: tuple[str, ...]
     lane: int | None = None
     position_m: float | None = None
+    insertion: str | None = None
+    """For a user's own trip, the attributes that say how it enters and leaves."""
 
 
 def demand_digest(scenario: Scenario) -> bytes:

@@ -28,21 +28,32 @@ def plan_xml(scenario: Scenario, links: Links) -> str:
 
 
 def signal_program(
-    signal: Signal, sumo_id: str, links: list[str], *, name: str = "mcffqn", duration_s: int = 0
+    signal: Signal,
+    sumo_id: str,
+    links: list[str],
+    *,
+    name: str = "mcffqn",
+    duration_s: int = 0,
+    begin_s: float = 0.0,
 ) -> str:
-    """One tlLogic. A plan that changes is written out cycle by cycle over `duration_s`."""
+    """One tlLogic. A plan that changes is written out cycle by cycle over `duration_s`.
+
+    The scenario starts at `begin_s` on SUMO's clock. A link of no movement of the signal is red.
+    """
     if signal.timing.changes:
-        intervals, offset_s = signal.timeline(duration_s + signal.cycle_s), 0.0
+        intervals, offset_s = signal.timeline(duration_s + signal.cycle_s), begin_s
     else:
         intervals = signal.cycle(signal.timing.greens_s)
-        offset_s = signal.timing.offset_s % signal.cycle_s
+        offset_s = (begin_s + signal.timing.offset_s) % signal.cycle_s
     column = {movement: i for i, movement in enumerate(signal.movements)}
     phases = (
         element(
             "phase",
             {
                 "duration": round(float(part.end_s - part.start_s), 3),
-                "state": "".join(_STATES[part.aspects[column[movement]]] for movement in links),
+                "state": "".join(
+                    _STATES[part.aspects[column[m]]] if m in column else "r" for m in links
+                ),
             },
         )
         for part in intervals

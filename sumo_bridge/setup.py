@@ -10,6 +10,8 @@ from mcffqn.files import write_whole
 from mcffqn.scenario import Scenario
 from sumo_bridge import closures, install
 from sumo_bridge.arrivals import Vehicle, demand_digest, draw
+from sumo_bridge.importing.origin import from_origin
+from sumo_bridge.importing.own_trips import OwnTrips
 from sumo_bridge.markup import document, element, safe_id
 from sumo_bridge.network import Network, build_network
 from sumo_bridge.programs import plan_xml
@@ -17,6 +19,7 @@ from sumo_bridge.replication import RECORDING_VERSION
 from sumo_bridge.vehicle_types import vehicle_type
 
 CONFIGURATION = "run.sumocfg"
+DEMAND = "demand.rou.xml"
 TRIPS_OUTPUT = "tripinfo.xml"
 ROUTES_OUTPUT = "vehroute.xml"
 STATISTICS_OUTPUT = "statistics.xml"
@@ -38,6 +41,8 @@ class Setup:
     additional: dict[str, str]
     """Additional files by name, in loading order."""
     sumo_version: str
+    trips: OwnTrips | None = None
+    """The user's own, to run in place of drawn arrivals."""
 
     @cached_property
     def key(self) -> str:
@@ -53,15 +58,20 @@ class Setup:
             [(m.id, m.id in scenario.controlled) for m in scenario.movements],
         )
         content = self.network.xml + demand_digest(scenario) + json.dumps(parts).encode()
+        if self.trips and scenario.origin:
+            content += repr((self.trips.digest, scenario.origin.types)).encode()
         return hashlib.sha256(content).hexdigest()[:32]
 
     def write(self, folder: Path, seed: int) -> list[Vehicle]:
         """Write one replication so that `sumo -c run.sumocfg` runs it; return its vehicles."""
-        vehicles = draw(self.scenario, seed)
+        if self.trips and self.scenario.origin:
+            vehicles = self.trips.draw(self.scenario, self.scenario.origin, seed)
+        else:
+            vehicles = draw(self.scenario, seed)
         files: dict[str, str | bytes] = {
             "site.net.xml": self.network.xml,
             **self.additional,
-            "demand.rou.xml": document("routes", map(self._vehicle, enumerate(vehicles))),
+            DEMAND: document("routes", map(self._vehicle, enumerate(vehicles))),
             "sections.json": json.dumps(self.network.lanes, indent=2) + "\n",
             CONFIGURATION: self._configuration(seed),
         }
@@ -71,7 +81,7 @@ class Setup:
 
     def _vehicle(self, numbered: tuple[int, Vehicle]) -> str:
         number, vehicle = numbered
-        start = _INSERTION
+        start = _INSERTION if vehicle.insertion is None else vehicle.insertion
         if vehicle.lane is not None:
             lane = self.network.lane_numbers[vehicle.route[0]][vehicle.lane]
             start = (
@@ -80,17 +90,20 @@ class Setup:
             )
         kind = safe_id(self.scenario.classes[vehicle.kind].id)
         route = element("route", {"edges": " ".join(self.network.edge[s] for s in vehicle.route)})
-        head = f'id="{number}{class_letter(vehicle.kind)}" type="{kind}" depart="{vehicle.depart_s:.2f}" {start}'
-        return f"<vehicle {head}>{route}</vehicle>"
+        name, time_s = (
+            f"{number}{class_letter(vehicle.kind)}",
+            self.scenario.begin_s + vehicle.depart_s,
+        )
+        return f'<vehicle id="{name}" type="{kind}" depart="{time_s:.2f}" {start}>{route}</vehicle>'
 
     def _configuration(self, seed: int) -> str:
         options: dict[str, object] = {
             "net-file": "site.net.xml",
-            "route-files": "demand.rou.xml",
+            "route-files": DEMAND,
             "additional-files": ",".join(self.additional),
-            "begin": 0,
+            "begin": self.scenario.begin_s,
             # One step more, so that SUMO's own outputs include the period's last second.
-            "end": self.scenario.duration_s + self.scenario.step_s,
+            "end": self.scenario.begin_s + self.scenario.duration_s + self.scenario.step_s,
             "step-length": self.scenario.step_s,
             "seed": seed,
             # A teleport, which a collision also causes by default, would inflate throughput.
@@ -109,18 +122,25 @@ class Setup:
             "no-step-log": "true",
             "no-warnings": "true",
         }
+        if self.scenario.origin:
+            users = dict(self.scenario.origin.options)
+            options = users | options
+            if self.trips:
+                options["eager-insert"] = users.get("eager-insert", "false")
         if self.scenario.closures:
             options |= closures.OPTIONS
         return document("configuration", (element(k, {"value": v}) for k, v in options.items()))
 
 
 def prepare(scenario: Scenario) -> Setup:
-    """Build a scenario's network, vehicle types and signal programs."""
-    network = build_network(scenario)
-    additional = {
-        "types.add.xml": document("additional", map(vehicle_type, scenario.classes)),
-        "plan.add.xml": plan_xml(scenario, network.links),
-    }
+    """A scenario's network, vehicle types and signal programs. An imported one keeps its own."""
+    if scenario.origin:
+        network, types, plan, trips = from_origin(scenario, scenario.origin)
+    else:
+        network, trips = build_network(scenario), None
+        types = document("additional", map(vehicle_type, scenario.classes))
+        plan = plan_xml(scenario, network.links)
+    additional = {"types.add.xml": types, "plan.add.xml": plan}
     if scenario.closures:
         additional["closures.add.xml"] = closures.closures_xml(scenario, network)
-    return Setup(scenario, network, additional, install.version())
+    return Setup(scenario, network, additional, install.version(), trips)

@@ -74,7 +74,7 @@ def _record(sumo: Any, setup: Setup) -> tuple[NDArray[np.uint16], FloatArray]:
         texts: list[str] = []
         for second in range(first, min(first + _CHUNK_S, scenario.duration_s)):
             # SUMO's outputs label a state with the time at which its step began.
-            sumo.simulationStep(second + 1 + scenario.step_s)
+            sumo.simulationStep(scenario.begin_s + second + 1 + scenario.step_s)
             texts += map("".join, map(on_lane, lanes))
             # The golden ratio spreads the samples evenly, and in step with no signal cycle.
             if second * _GOLDEN % 1 < _SAMPLED_SHARE:

@@ -36,7 +36,7 @@ def read_trips(scenario: Scenario, vehicles: list[Vehicle], folder: Path) -> Tri
     entry_index = {entry.section: i for i, entry in enumerate(scenario.entries)}
     between = {(movement.source, movement.target): movement for movement in movements}
     controlled = set(scenario.controlled)
-    exit_times = _exit_times(folder)
+    exit_times = _exit_times(folder, scenario.begin_s)
     for trip in ElementTree.parse(folder / TRIPS_OUTPUT).getroot():
         vehicle = vehicles[int(trip.attrib["id"][:-1])]
         lost_s = float(trip.attrib["timeLoss"]) + float(trip.attrib["departDelay"])
@@ -46,7 +46,7 @@ def read_trips(scenario: Scenario, vehicles: list[Vehicle], folder: Path) -> Tri
             entered_s = float(trip.attrib["depart"])
             column = waiting_change[:, entry_index[vehicle.route[0]], vehicle.kind]
             column[_second(vehicle.depart_s)] += 1
-            column[_second(entered_s) if entered_s >= 0 else seconds] -= 1
+            column[_second(entered_s - scenario.begin_s) if entered_s >= 0 else seconds] -= 1
         path = [between[pair] for pair in pairwise(vehicle.route)]
         times = exit_times.get(trip.attrib["id"], [])
         for movement, time_s in zip(path, times, strict=False):
@@ -63,11 +63,11 @@ def _second(time_s: float) -> int:
     return max(-int(-time_s // 1) - 1, 0)
 
 
-def _exit_times(folder: Path) -> dict[str, list[float]]:
+def _exit_times(folder: Path, begin_s: float) -> dict[str, list[float]]:
     found = {}
     for vehicle in ElementTree.parse(folder / ROUTES_OUTPUT).iter("vehicle"):
         times = [route.get("exitTimes", "") for route in vehicle.iter("route")][-1]
-        found[vehicle.attrib["id"]] = [t for t in map(float, times.split()) if t >= 0]
+        found[vehicle.attrib["id"]] = [t - begin_s for t in map(float, times.split()) if t >= 0]
     return found
 
 

@@ -8,8 +8,8 @@ _MODELS = {"idm": "IDM", "cacc": "CACC", "krauss": "Krauss"}
 _LANE_CHANGING = {"lcStrategic": 100, "lcSpeedGain": 0.2, "lcKeepRight": 0}
 
 
-def vehicle_type(kind: VehicleClass) -> str:
-    """One vType element."""
+def vehicle_type(kind: VehicleClass, *, imported: bool = False) -> str:
+    """One vType element. On an imported network, drivers change lanes as its owner has them."""
     driver = kind.driver
     attributes: dict[str, object] = {
         "id": safe_id(kind.id),
@@ -21,7 +21,7 @@ def vehicle_type(kind: VehicleClass) -> str:
         "decel": driver.decel_mps2,
         "speedFactor": 1,
         "speedDev": driver.speed_spread,
-        **_LANE_CHANGING,
+        **({} if imported else _LANE_CHANGING),
     }
     if driver.model == "idm":
         attributes["delta"] = driver.exponent

@@ -1,0 +1,1 @@
+"""Reading a user's SUMO files into a site, and running that site on them."""

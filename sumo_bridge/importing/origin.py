@@ -1,0 +1,120 @@
+"""Running an imported site on the files that it came from."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import isclose
+from pathlib import Path
+
+from mcffqn.errors import InputError
+from mcffqn.files import read_bytes
+from mcffqn.fleet import VehicleClass
+from mcffqn.scenario import Origin, Scenario
+from sumo_bridge.importing.controllers import Controller, read_controllers
+from sumo_bridge.importing.demand import read_demand
+from sumo_bridge.importing.fleet import read_types
+from sumo_bridge.importing.own_trips import OwnTrips
+from sumo_bridge.importing.roads import CAR, Roads, allows, kmh, movement_name, read_roads
+from sumo_bridge.importing.sources import DRIVING_OPTIONS, elements
+from sumo_bridge.importing.xmlfile import MAX_BYTES, XmlFile, parse_xml
+from sumo_bridge.markup import document
+from sumo_bridge.network import Network, counted_lanes
+from sumo_bridge.vehicle_types import vehicle_type
+
+_Stored = tuple[Path, bytes]
+_ON_LANES = ("bus", "coach", "taxi", "hov", "delivery", "truck", "trailer", "motorcycle", "moped")
+_CURE = "change SUMO's files and import them again, or delete [sumo] to have a network built"
+
+
+@dataclass(frozen=True, eq=False)
+class _Loaded:
+    file: XmlFile
+    additional: list[XmlFile]
+    roads: Roads
+    controllers: dict[str, Controller]
+    network: Network
+    begin_s: float
+
+
+def from_origin(scenario: Scenario, origin: Origin) -> tuple[Network, str, str, OwnTrips | None]:
+    """The user's network, the files of vehicle types and of the plan, and the trips to run."""
+    loaded = _load(_stored(origin.network), tuple(map(_stored, origin.additional)), origin.begin_s)
+    _check_unchanged(scenario, origin, loaded)
+    own = scenario.own_trips and scenario.with_own_trips().own_trips
+    classes = [kind if own else _going_anywhere(kind, loaded.roads) for kind in scenario.classes]
+    programs = (
+        loaded.controllers[signal.id].under(signal, origin.begin_s, scenario.duration_s)
+        for signal in scenario.signals
+    )
+    return (
+        loaded.network,
+        document("additional", (vehicle_type(kind, imported=True) for kind in classes)),
+        document("additional", programs),
+        _own_trips(loaded, tuple(map(_stored, origin.routes))) if own else None,
+    )
+
+
+def _stored(path: Path) -> _Stored:
+    return path, read_bytes(path, max_bytes=MAX_BYTES)
+
+
+@lru_cache(maxsize=4)
+def _load(network: _Stored, additional: tuple[_Stored, ...], begin_s: float) -> _Loaded:
+    file, *others = (parse_xml(stored, path) for path, stored in (network, *additional))
+    roads = read_roads(file.root)
+    controllers = read_controllers(roads, elements(others, "tlLogic"), begin_s)
+    edge = {e.name: sumo_id for sumo_id, e in roads.edges.items()}
+    driven = {
+        e.name: [
+            i for i, lane in enumerate(e.lanes) if any(allows(lane, c) for c in (CAR, *_ON_LANES))
+        ]
+        for e in roads.edges.values()
+    }
+    numbers = {e.name: e.car_lanes for e in roads.edges.values()}
+    built = Network(file.plain, edge, numbers, counted_lanes(file.plain, edge, driven), {})
+    return _Loaded(file, others, roads, controllers, built, begin_s)
+
+
+@lru_cache(maxsize=2)
+def _own_trips(loaded: _Loaded, routes: tuple[_Stored, ...]) -> OwnTrips:
+    files = [*loaded.additional, *(parse_xml(stored, path) for path, stored in routes)]
+    types = read_types(files, loaded.file)
+    return OwnTrips(
+        tuple(read_demand(loaded.file, files, loaded.roads, types, loaded.begin_s).streams)
+    )
+
+
+def _going_anywhere(kind: VehicleClass, roads: Roads) -> VehicleClass:
+    """Routes drawn from turn shares do not know that a road is closed to trucks, say."""
+    attributes = dict(kind.sumo_attributes)
+    if roads.open_to(attributes.pop("vClass", CAR)):
+        return kind
+    return replace(kind, sumo_attributes=tuple(attributes.items()))
+
+
+def _check_unchanged(scenario: Scenario, origin: Origin, loaded: _Loaded) -> None:
+    """Refuse a site whose roads were edited, since SUMO would run the old ones."""
+
+    def refuse(what: str) -> InputError:
+        return InputError(f"{origin.network}: differs from the site in {what}; {_CURE}")
+
+    edges = {edge.name: edge for edge in loaded.roads.edges.values()}
+    for name in sorted(edges.keys() ^ scenario.section_index.keys()):
+        raise refuse(f'section "{name}"')
+    for section in scenario.sections:
+        edge = edges[section.id]
+        if not (
+            section.lanes == len(edge.car_lanes)
+            and isclose(section.length_m, edge.length_m, abs_tol=0.5)
+            and isclose(section.speed_mps * 3.6, kmh(edge.speed_mps), abs_tol=0.5)
+        ):
+            raise refuse(f'the lanes, length or speed of section "{section.id}"')
+    for movement in scenario.movements:
+        name = movement_name(movement.source, movement.target)
+        links = {link.lanes for link in loaded.roads.movements.get(name, [])}
+        if name != movement.id or links != set(movement.links):
+            raise refuse(f'the name or the links of movement "{movement.id}"')
+    for name in sorted(loaded.controllers.keys() ^ {signal.id for signal in scenario.signals}):
+        raise refuse(f'signal "{name}"')
+    for option, _ in origin.options:
+        if option not in DRIVING_OPTIONS:
+            raise InputError(f'sumo.options: "{option}" is not one of {", ".join(DRIVING_OPTIONS)}')
