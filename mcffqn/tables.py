@@ -28,7 +28,8 @@ class Table(BaseModel):
                 raise ValueError(f'unknown key "{key}"{suggestion(name, known)}')
             if name in folded:
                 raise ValueError(f'key "{name}" is given twice')
-            if isinstance(value, bool) and "bool" not in str(known[name].annotation):
+            items = value if isinstance(value, list) else [value]
+            if bool in map(type, items) and "bool" not in str(known[name].annotation):
                 raise ValueError(f'key "{key}" cannot be true or false')
             folded[name] = value
         return folded
@@ -83,7 +84,7 @@ def _place(table: object, path: tuple[int | str, ...], *, missing: bool) -> str:
     place = ""
     for step in path:
         if isinstance(step, int) and isinstance(table, list):
-            place, table = f"{place}[{step + 1}]", table[step]
+            place, table = f"{place}[{step + 1}]", table[step] if step < len(table) else None
         elif isinstance(step, str) and isinstance(table, dict):
             key = step if step in table else next((k for k in table if k.lower() == step), None)
             if key is not None or missing:
