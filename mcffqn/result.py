@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -108,6 +108,17 @@ class Result:
     def waiting_to_enter(self) -> pd.DataFrame:
         """Like `states`, for the vehicles held outside each entry."""
         return self._long(self.waiting, [entry.section for entry in self.scenario.entries])
+
+    @property
+    def movements(self) -> pd.DataFrame:
+        """Volume, capacity, delay, level of service and queue of each controlled movement."""
+        import pandas as pd
+
+        from mcffqn.indicators.table import Row, table
+
+        return pd.DataFrame(
+            map(astuple, table(self).movements), columns=[f.name for f in fields(Row)]
+        )
 
     def _long(self, vehicles: FloatArray, sections: list[str]) -> pd.DataFrame:
         import pandas as pd

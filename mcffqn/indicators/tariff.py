@@ -13,6 +13,7 @@ from mcffqn.indicators.manoeuvres import DELAYS, PLACES, cruising, idling, in_fl
 from mcffqn.indicators.rates import QUANTITIES
 from mcffqn.scenario import Movement, Scenario
 from mcffqn.signals import Timing
+from mcffqn.transient.discharge import yields
 
 _UP_TO_SPEED_M = 400.0
 """Even a laden lorry has all but reached the limit after this far."""
@@ -107,10 +108,8 @@ def _tariff(scenario: Scenario) -> Tariff:
 
 def _course(scenario: Scenario, movement: Movement, to_go_m: float) -> Course:
     """Lengths are rounded so that movements that are much alike share their profiles."""
-    signal = scenario.signal_of.get(movement.id)
-    protected = signal and any(movement.id in stage.protected for stage in signal.stages)
     turn_mps = movement.speed_mps
-    if movement.id in scenario.controlled and not protected:
+    if yields(scenario, movement):
         decel_mps2 = scenario.class_mix @ [kind.driver.decel_mps2 for kind in scenario.classes]
         turn_mps = min(turn_mps, round(math.sqrt(2 * decel_mps2 * _SIGHT_M), 1))
     return Course(
