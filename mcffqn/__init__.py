@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mcffqn.site.reader import load
     from mcffqn.solver import solve
 
+__version__ = "0.1.0"
 __all__ = ["InputError", "Result", "Scenario", "load", "solve"]
 
 _HOMES = {

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import metadata
 from typing import Any
 
 from joblib import Parallel
 
+from mcffqn import __version__
 from mcffqn.errors import InputError, McffqnError, SimulationError
 from sumo_bridge import install
 from sumo_bridge.arrivals import DRAW_VERSION
@@ -19,7 +19,7 @@ from sumo_bridge.processes import AS_THEY_FINISH, Pool, Run
 from sumo_bridge.replication import RECORDING_VERSION
 
 CONNECT_S = 10
-FIRST_WORKER_S = 60
+FIRST_WORKER_S = 30
 _QUEUED = 256
 """The fewest tasks kept at the scheduler, so that workers who join late find some."""
 _SAME_EVERYWHERE = "Install the same versions on the client, the scheduler and every worker"
@@ -131,7 +131,7 @@ def _given_up(address: str, error: BaseException) -> SimulationError:
 
 def _versions() -> str:
     """All of an installation that a replication depends on."""
-    ours = f"{metadata.version('mcffqn')} (draw {DRAW_VERSION}, recording {RECORDING_VERSION})"
+    ours = f"{__version__} (draw {DRAW_VERSION}, recording {RECORDING_VERSION})"
     return f"SUMO {install.version()} and mcffqn {ours}"
 
 
