@@ -1,0 +1,51 @@
+# Every target works alone in a fresh clone: it first sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+SCENARIO ?= 2
+SEEDS ?= 200
+# More options for `validate` and `table6`, such as OPTIONS="--jobs 4".
+OPTIONS ?=
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: validate table6 test lint bench
+.NOTPARALLEL:
+
+validate: $(VENV)/.sumo
+	$(BIN)/mcffqn validate kunshan --scenario $(SCENARIO) --seeds $(SEEDS) $(OPTIONS)
+
+table6: $(VENV)/.sumo
+	$(BIN)/mcffqn validate kunshan --scenario 1,2,3 --seeds $(SEEDS) $(OPTIONS)
+
+# The models are compiled first, or each test process would compile them for itself.
+test: $(VENV)/.sumo $(VENV)/.extra-dev
+	$(BIN)/python -c "import mcffqn as m; [m.solve(m.load('tee'), model=x) for x in ('transient', 'paper')]"
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/.extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.sumo $(VENV)/.extra-bench
+	$(BIN)/python -m experiments.bench
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or later is needed: name it, as in make PYTHON=python3.12')"
+	@$(PYTHON) -c "import ensurepip" 2>/dev/null || sh .ci/apt-install python3-venv
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.extra-%: $(VENV)/.installed
+	$(INSTALL) -e '.[$*]'
+	@touch $@
+
+# SUMO's wheels link to system libraries, even when no window is opened.
+$(VENV)/.sumo: $(VENV)/.installed
+	@$(BIN)/sumo --version >/dev/null || sh .ci/apt-install \
+		$$($(BIN)/python -c "from sumo_bridge.install import SYSTEM_PACKAGES as names; print(names)")
+	@$(BIN)/sumo --version >/dev/null
+	@touch $@
