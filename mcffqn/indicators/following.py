@@ -7,6 +7,8 @@ car-following laws integrated once, without chance; the indicators then count wh
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +16,12 @@ from mcffqn.arrays import FloatArray, kernel
 from mcffqn.fleet import Driver
 
 STEP_S = 0.5
-_MAX_STEPS = 240
-_CRUISE_GAIN_PER_S = 0.4
-"""How fast a cruise controller closes on its set speed (Milanés and Shladover's, as in SUMO)."""
-_IDM, _KRAUSS, _CACC = range(3)
-_LAWS = {"idm": _IDM, "krauss": _KRAUSS, "cacc": _CACC}
+_STEPS = 200
+_SIGHT_M = 4.5
+"""A driver who gives way can first see from here that the way is clear, and is ready to stop."""
+_OUT_OF_SIGHT_M = 1e6
+_IDM, _KRAUSS, _CRUISE_CONTROL = range(3)
+_LAWS = {"idm": _IDM, "krauss": _KRAUSS, "cacc": _CRUISE_CONTROL}
 
 
 @dataclass(frozen=True)
@@ -31,33 +34,69 @@ class Course:
     onward_mps: float
     onward_m: float
     """How far vehicles are followed past the junction."""
+    gives_way: bool = False
+
+    @classmethod
+    def straight(cls, speed_mps: float, onward_m: float = math.inf) -> "Course":
+        """A road without a turn."""
+        return cls(speed_mps, speed_mps, 0.0, speed_mps, onward_m)
 
 
-@dataclass(frozen=True)
-class Trajectories:
-    """Arrays are [vehicle, step]. Positions are measured from the stop line."""
+class Trajectories(NamedTuple):
+    """Arrays are [vehicle, step], as each step ends. Positions are measured from the stop line."""
 
     position_m: FloatArray
     speed_mps: FloatArray
     accel_mps2: FloatArray
 
 
-def pulling_away(driver: Driver, course: Course, places: int) -> Trajectories:
-    """A standing queue, from the start of green."""
-    start_m = -driver.spacing_m * np.arange(places) - 1.0
-    return _drive(driver, course, start_m, 0.0, math.inf)
+class _Habits(NamedTuple):
+    law: int
+    accel_mps2: float
+    decel_mps2: float
+    headway_s: float
+    gap_m: float
+    exponent: float
+    dawdling_mps2: float
+    cooperating: bool
+
+
+@lru_cache(maxsize=64)
+def pulling_away(driver: Driver, ahead: Driver, course: Course, places: int) -> Trajectories:
+    """A driver at each place of a standing queue of others, from the start of green."""
+    others = None if ahead == driver else pulling_away(ahead, ahead, course, places)
+    runs = [_drive(driver, course, -1.0, 0.0)]
+    for n in range(places - 1):
+        position_m, speed_mps = (others[0][n], others[1][n]) if others else runs[n][:2]
+        start_m = -1.0 - (n + 1) * ahead.spacing_m
+        rear_m = np.append(start_m + driver.gap_m, position_m - ahead.length_m)
+        rear_m[1:][position_m > course.turn_m + course.onward_m] = _OUT_OF_SIGHT_M
+        leader = np.array([rear_m, np.append(0.0, speed_mps)])
+        runs.append(_drive(driver, course, start_m, 0.0, leader, ahead.model == "cacc"))
+    return Trajectories(*np.stack(runs, axis=1))
 
 
 def driving_on(driver: Driver, course: Course) -> Trajectories:
-    """A lone vehicle that crosses the line as fast as the turn allows."""
-    return _drive(driver, course, np.zeros(1), min(course.turn_mps, course.approach_mps), math.inf)
+    """A lone vehicle that crosses the line as fast as it may."""
+    return Trajectories(*_drive(driver, course, 0.0, line_speed_mps(driver, course))[:, None])
 
 
+@lru_cache(maxsize=256)
 def braking(driver: Driver, speed_mps: float) -> Trajectories:
     """A lone vehicle that sees a queue ahead, from twice its braking distance and gap away."""
     sight_m = speed_mps**2 / driver.decel_mps2 + 2 * (speed_mps * driver.headway_s + driver.gap_m)
-    road = Course(speed_mps, speed_mps, 0.0, speed_mps, 0.0)
-    return _drive(driver, road, np.array([-sight_m - 1.0]), speed_mps, 0.0)
+    standing = np.zeros((2, _STEPS))
+    run = _drive(driver, Course.straight(speed_mps), -sight_m - 1, speed_mps, standing, True)
+    return Trajectories(*run[:, None, : np.count_nonzero(run[1] > 0.05) + 1])
+
+
+def line_speed_mps(driver: Driver, course: Course) -> float:
+    """The most at which a driver crosses the stop line."""
+    speed_mps = min(course.turn_mps, course.approach_mps)
+    if not course.gives_way:
+        return speed_mps
+    position_m, slowing_mps, _ = (row[0] for row in braking(driver, course.approach_mps))
+    return min(speed_mps, float(np.interp(position_m[-1] - _SIGHT_M, position_m, slowing_mps)))
 
 
 def dawdling_mps2(driver: Driver) -> float:
@@ -66,80 +105,102 @@ def dawdling_mps2(driver: Driver) -> float:
 
 
 def _drive(
-    driver: Driver, course: Course, start_m: FloatArray, start_mps: float, obstacle_m: float
-) -> Trajectories:
-    habits = np.array(
-        [
-            driver.accel_mps2,
-            driver.decel_mps2,
-            driver.headway_s,
-            driver.gap_m,
-            driver.exponent,
-            dawdling_mps2(driver),
-        ]
-    )
-    road = np.array([course.approach_mps, course.turn_mps, course.turn_m, course.onward_mps])
-    end_m = course.turn_m + course.onward_m
-    law, length_m = _LAWS[driver.model], float(driver.length_m)
-    return Trajectories(
-        *_integrate(law, habits, length_m, road, start_m, float(start_mps), obstacle_m, end_m)
+    driver: Driver,
+    course: Course,
+    start_m: float,
+    start_mps: float,
+    leader: FloatArray | None = None,
+    connected_leader: bool = False,
+) -> FloatArray:
+    """`leader` is the position of the rear and the speed of the vehicle ahead, by step."""
+    numbers = (driver.accel_mps2, driver.decel_mps2, driver.headway_s, driver.gap_m)
+    accel, decel, headway, gap, exponent = map(float, (*numbers, driver.exponent))
+    dawdling = float(dawdling_mps2(driver))
+    law = _LAWS[driver.model]
+    habits = _Habits(law, accel, decel, headway, gap, exponent, dawdling, connected_leader)
+    limits_mps = np.array([course.approach_mps, course.turn_mps, course.onward_mps], dtype=float)
+    return _integrate(
+        habits,
+        limits_mps,
+        float(course.turn_m),
+        float(line_speed_mps(driver, course)),
+        np.array([start_m, start_mps], dtype=float),
+        np.full((2, _STEPS), _OUT_OF_SIGHT_M) if leader is None else leader,
     )
 
 
 @kernel
 def _integrate(
-    law: int,
-    habits: FloatArray,
-    length_m: float,
-    road: FloatArray,
-    start_m: FloatArray,
-    start_mps: float,
-    obstacle_m: float,
-    end_m: float,
+    habits: _Habits,
+    limits_mps: FloatArray,
+    turn_m: float,
+    line_mps: float,
+    start: FloatArray,
+    leader: FloatArray,
 ) -> FloatArray:
-    """Position, speed and acceleration by [vehicle, step], until the last is past `end_m`."""
-    found = np.zeros((3, len(start_m), _MAX_STEPS))
-    position, speed = start_m.copy(), np.full(len(start_m), start_mps)
-    for step in range(_MAX_STEPS):
-        for n in range(len(start_m) - 1, -1, -1):
-            gap_m = (position[n - 1] - length_m if n else obstacle_m) - position[n]
-            ahead_mps = speed[n - 1] if n else 0.0
-            limit_mps = _limit_mps(road, position[n])
-            accel = _accel_mps2(law, habits, speed[n], limit_mps, min(gap_m, 1e9), ahead_mps)
-            reached = max(speed[n] + accel * STEP_S, 0.0)
-            if position[n] < 0:
-                reached = min(reached, math.sqrt(road[1] ** 2 - 2 * habits[1] * position[n]))
-            found[2, n, step] = (reached - speed[n]) / STEP_S
-            found[1, n, step] = speed[n] = reached
-            position[n] += reached * STEP_S
-            found[0, n, step] = position[n]
-        if position[-1] > end_m or (obstacle_m == 0 and speed[0] < 0.05):
-            break
-    return found[:, :, : step + 1]
+    """Position, speed and acceleration by step."""
+    found = np.empty((3, _STEPS))
+    position_m, speed_mps, keeping_gap = start[0], start[1], True
+    for step in range(_STEPS):
+        gap_m, ahead_mps = leader[0, step] - position_m, leader[1, step]
+        limit_mps = limits_mps[0 if position_m < 0 else 1 if position_m < turn_m else 2]
+        if habits.law == _IDM:
+            accel = _idm_mps2(habits, speed_mps, limit_mps, gap_m, ahead_mps)
+        else:
+            room_m = max(gap_m - habits.gap_m, 0.0)
+            accel = _safe_mps2(habits, speed_mps, limit_mps, room_m, ahead_mps)
+            if habits.law == _CRUISE_CONTROL and gap_m < _OUT_OF_SIGHT_M / 2:
+                keeping_gap = not habits.cooperating and _keeps_gap(speed_mps, room_m, keeping_gap)
+                wanted = _controller_mps2(speed_mps, limit_mps, room_m, ahead_mps, keeping_gap)
+                accel = min(accel, max(wanted, -habits.decel_mps2))
+        reached_mps = max(speed_mps + accel * STEP_S, 0.0)
+        if position_m < 0:
+            reached_mps = min(
+                reached_mps, math.sqrt(line_mps**2 - 2 * habits.decel_mps2 * position_m)
+            )
+        position_m += reached_mps * STEP_S
+        found[:, step] = position_m, reached_mps, (reached_mps - speed_mps) / STEP_S
+        speed_mps = reached_mps
+    return found
 
 
 @kernel
-def _limit_mps(road: FloatArray, position_m: float) -> float:
-    if position_m < 0:
-        return float(road[0])
-    return float(road[1] if position_m < road[2] else road[3])
+def _idm_mps2(habits: _Habits, speed: float, limit: float, gap_m: float, ahead: float) -> float:
+    """Eq. 42 and 43."""
+    closing_m = speed * (speed - ahead) / (2 * math.sqrt(habits.accel_mps2 * habits.decel_mps2))
+    wanted_m = habits.gap_m + max(speed * habits.headway_s + closing_m, 0.0)
+    share = 1 - (speed / limit) ** habits.exponent - (wanted_m / max(gap_m, 0.01)) ** 2
+    return float(max(habits.accel_mps2 * share, -2 * habits.decel_mps2))
 
 
 @kernel
-def _accel_mps2(
-    law: int, habits: FloatArray, speed: float, limit_mps: float, gap_m: float, ahead_mps: float
-) -> float:
-    accel, decel, headway_s, standing_gap_m = habits[0], habits[1], habits[2], habits[3]
-    if law == _IDM:
-        closing_m = speed * (speed - ahead_mps) / (2 * math.sqrt(accel * decel))
-        wanted_m = standing_gap_m + max(speed * headway_s + closing_m, 0.0)
-        free = 1 - (speed / limit_mps) ** habits[4]
-        return float(max(accel * (free - (wanted_m / max(gap_m, 0.01)) ** 2), -2 * decel))
-    room_m = max(gap_m - standing_gap_m, 0.0)
-    reaction_mps = decel * max(headway_s, STEP_S)
-    safe_mps = math.sqrt(reaction_mps**2 + ahead_mps**2 + 2 * decel * room_m) - reaction_mps
-    intended = min(accel, (min(safe_mps, limit_mps) - speed) / STEP_S)
-    if law == _CACC:
-        return float(min(intended, _CRUISE_GAIN_PER_S * (limit_mps - speed)))
+def _safe_mps2(habits: _Habits, speed: float, limit: float, room_m: float, ahead: float) -> float:
+    """Krauss's rule: as fast as still allows a stop behind the leader, less the mean dawdling."""
+    reaction = habits.decel_mps2 * max(habits.headway_s, STEP_S)
+    safe = math.sqrt(reaction**2 + ahead**2 + 2 * habits.decel_mps2 * room_m) - reaction
+    intended = min(habits.accel_mps2, (min(safe, limit) - speed) / STEP_S)
     # A slow driver dawdles by a share of the speed, which lets a queue get going.
-    return float(intended - habits[5] / 2 * min((speed + intended * STEP_S) / accel, 1.0))
+    moving = min((speed + intended * STEP_S) / habits.accel_mps2, 1.0)
+    return intended - habits.dawdling_mps2 / 2 * moving
+
+
+@kernel
+def _keeps_gap(speed: float, room_m: float, before: bool) -> bool:
+    """SUMO's cruise controller keeps a gap when under 1.5 s behind, until it is over 2 s behind.
+
+    At a crawl a metre decides between the two, so behind a human driver it moves off in jerks.
+    """
+    return room_m < 1.5 * speed or (before and room_m <= max(2 * speed, 1.66 + 0.6 * speed))
+
+
+@kernel
+def _controller_mps2(
+    speed: float, limit: float, room_m: float, ahead: float, keeping_gap: bool
+) -> float:
+    """Closing on the set speed, or on a gap of 1 s, with SUMO's default gains."""
+    if not keeping_gap:
+        return 0.4 * (limit - speed)
+    surplus_m = room_m - speed
+    if surplus_m < 0:
+        return 0.23 * (ahead - speed) + 0.8 * surplus_m
+    return 0.8 * (ahead - speed) + 0.04 * surplus_m

@@ -19,6 +19,7 @@ PLACES = 12
 """Places in a queue that are told apart; those further back drive like the last."""
 DELAYS = 24
 """Whole seconds of delay that are told apart; any more means a full stop."""
+SPEEDS = 21
 
 # Gauss and Legendre's three points for the mean over a uniform variable of width 1.
 _POINTS = np.array([-1.0, 0.0, 1.0]) * np.sqrt(0.15)
@@ -33,8 +34,6 @@ class Manoeuvres:
     """Getting through, by [place in the queue, seconds of delay]; no delay is the turn alone."""
     moving_up: FloatArray
     """Starting and stopping again, by the places gained."""
-    starting: FloatArray
-    """Pulling away from rest, without having braked."""
 
 
 @lru_cache(maxsize=256)
@@ -88,35 +87,52 @@ def _among(
             passing += np.tensordot(chance[:, None] * nearness, led.passing, axes=1)
             moving_up += chance[-1] * led.moving_up
         no_slower, rest = no_slower - chance, rest - share
-    return Manoeuvres(passing, moving_up, own.starting)
+    return Manoeuvres(passing, moving_up)
 
 
-@lru_cache(maxsize=4096)
-def _behind(driver: Driver, powertrain: Powertrain, leader: Driver, course: Course) -> Manoeuvres:
-    """The manoeuvres of a vehicle that brakes in its own way and pulls away as `leader`s do."""
-    queue = following.pulling_away(leader, course, PLACES)
-    pulling = _extra(leader, powertrain, course, queue)
+@lru_cache(maxsize=1024)
+def _behind(driver: Driver, powertrain: Powertrain, ahead: Driver, course: Course) -> Manoeuvres:
+    """The manoeuvres of a vehicle in a queue of one kind of driver."""
+    queue = following.pulling_away(driver, ahead, course, PLACES)
+    pulling = _extra(driver, powertrain, course, queue)
     brakes = _brakes(driver, powertrain, course.approach_mps)
-    reached = np.maximum.accumulate(queue.speed_mps, axis=1)
+    passing = _passing(queue, pulling, brakes, course)
+    lone = _extra(driver, powertrain, course, following.driving_on(driver, course)).sum(axis=1)
+    passing[:, 0] = lone + brakes.down_to(np.array([following.line_speed_mps(driver, course)]))
 
-    # A delay too short for a full stop joins the pull-away at the speed that loses just as much.
-    slowness = np.where(queue.position_m < 0, 1 - queue.speed_mps / course.approach_mps, 0.0)
-    lost_s = brakes.lost_s(reached) + _from_here_on(slowness * STEP_S)
-    lost_s[reached >= course.turn_mps] = 0.0
-    joined = (lost_s[:, :-1, None] > np.arange(DELAYS)).sum(axis=1)
-    place = np.arange(PLACES)[:, None]
-    entered_mps = (queue.speed_mps - queue.accel_mps2 * STEP_S)[place, joined]
-    passing = _from_here_on(pulling)[place, joined] + brakes.down_to(entered_mps)
-    passing[:, -1] = pulling.sum(axis=1) + brakes.down_to(np.zeros(1))
-    lone = _extra(driver, powertrain, course, following.driving_on(driver, course))
-    passing[:, 0] = lone.sum(axis=1) + brakes.down_to(np.array([course.turn_mps]))
-
-    gained_m = queue.position_m[-1] - queue.position_m[-1, 0] + brakes.distance_m(reached[-1])
-    stopping = brakes.down_to(np.zeros(1)) - brakes.down_to(reached[-1])
+    speed_mps = np.maximum.accumulate(queue.speed_mps[-1])
+    gained_m = queue.position_m[-1] - queue.position_m[-1, 0] + brakes.distance_m(speed_mps)
+    stopping = brakes.down_to(np.zeros(1)) - brakes.down_to(queue.speed_mps[-1])
     hops = np.cumsum(pulling[-1], axis=0) + stopping
-    moving_up = _interpolate(np.arange(2 * PLACES) * leader.spacing_m, gained_m, hops)
+    moving_up = _interpolate(np.arange(2 * PLACES) * ahead.spacing_m, gained_m, hops)
     moving_up[0] = 0.0
-    return Manoeuvres(passing, moving_up, pulling[0].sum(axis=0))
+    return Manoeuvres(passing, moving_up)
+
+
+def _passing(
+    queue: Trajectories, pulling: FloatArray, brakes: "_Brakes", course: Course
+) -> FloatArray:
+    """A delay too short for a full stop joins the pull-away at the speed that loses as much."""
+    reached_mps = np.maximum.accumulate(queue.speed_mps, axis=1)
+    before = queue.position_m < 0
+    slowness = before * (1 - queue.speed_mps / course.approach_mps)
+    lost_s = brakes.lost_s(reached_mps) + _from_here_on(slowness * STEP_S)
+    lost_s[~before & (reached_mps >= 0.99 * course.turn_mps)] = 0.0
+    joined = (lost_s[:, :-1, None] > np.arange(DELAYS)).sum(axis=1)
+    joined[:, -1] = 0
+    place = np.arange(PLACES)[:, None]
+    joined_mps = (queue.speed_mps - queue.accel_mps2 * STEP_S)[place, joined]
+    return np.asarray(_from_here_on(pulling)[place, joined] + brakes.down_to(joined_mps))
+
+
+def getting_up_to_speed(kind: VehicleClass, course: Course) -> tuple[FloatArray, FloatArray]:
+    """By share of the limit, in `SPEEDS` steps: accelerating from it, and braking down to it."""
+    run = following.pulling_away(kind.driver, kind.driver, course, 1)
+    rest = _from_here_on(_extra(kind.driver, kind.powertrain, course, run))[0]
+    speeds_mps = np.linspace(0, course.approach_mps, SPEEDS)
+    from_mps = np.append(0.0, run.speed_mps[0, :-1])
+    brakes = _brakes(kind.driver, kind.powertrain, course.approach_mps)
+    return _interpolate(speeds_mps, from_mps, rest), brakes.down_to(speeds_mps)
 
 
 @dataclass(frozen=True)
@@ -146,7 +162,7 @@ class _Brakes:
 @lru_cache(maxsize=1024)
 def _brakes(driver: Driver, powertrain: Powertrain, speed_mps: float) -> _Brakes:
     run = following.braking(driver, speed_mps)
-    road = Course(speed_mps, speed_mps, 0.0, speed_mps, np.inf)
+    road = Course.straight(speed_mps)
     amounts = np.cumsum(_extra(driver, powertrain, road, run)[0], axis=0)
     return _Brakes(
         np.minimum.accumulate(np.append(speed_mps, run.speed_mps[0]))[::-1],

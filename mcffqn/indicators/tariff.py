@@ -9,16 +9,21 @@ import numpy as np
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.flows import mean_shares, spread
 from mcffqn.indicators.following import Course
-from mcffqn.indicators.manoeuvres import DELAYS, PLACES, cruising, idling, in_fleet
+from mcffqn.indicators.manoeuvres import (
+    DELAYS,
+    PLACES,
+    cruising,
+    getting_up_to_speed,
+    idling,
+    in_fleet,
+)
 from mcffqn.indicators.rates import QUANTITIES
-from mcffqn.scenario import Movement, Scenario
+from mcffqn.scenario import Movement, Scenario, Section
 from mcffqn.signals import Timing
 from mcffqn.transient.discharge import yields
 
 _UP_TO_SPEED_M = 400.0
 """Even a laden lorry has all but reached the limit after this far."""
-_SIGHT_M = 4.5
-"""A driver who gives way can see whether the way is clear from here, and must be able to stop."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,10 @@ class Tariff:
     """Crossing the junction, by [movement, place in the queue and delay]."""
     moving_up: FloatArray
     """By [movement, places gained]."""
+    entering: FloatArray
+    """By [entry, entering or reaching, share of the limit]."""
+    there_and_back_mps2: FloatArray
+    """By entry: the rate at which speeding up and braking again take the same distance."""
     trip: FloatArray
     """From the start of a section out of the network, stopping at every line; [section, class]."""
     rest_of_trip: FloatArray
@@ -91,33 +100,34 @@ def _tariff(scenario: Scenario) -> Tariff:
             )
     trip = np.linalg.solve(onward, legs.reshape(len(index), -1)).reshape(legs.shape)
     initial = np.array([scenario.initial_per_lane(s) * s.lanes for s in scenario.sections], float)
+    entries = np.array([index[entry.section] for entry in scenario.entries])
+    sluggishness = [1 / k.driver.accel_mps2 + 1 / k.driver.decel_mps2 for k in classes]
     return Tariff(
         idling=idle,
         section=np.einsum("sk,skq->sq", mix, cruise),
         passing=passing.reshape(len(sources), PLACES * DELAYS, len(QUANTITIES)),
         moving_up=moving_up,
+        entering=np.array([_entering(scenario, scenario.sections[s], mix[s]) for s in entries]),
+        there_and_back_mps2=1 / (mix[entries] @ sluggishness),
         trip=trip,
         rest_of_trip=trip - alone / 2,
         starting=_starting(scenario, initial),
         demand=demand.sum(axis=1),
         initial=initial,
-        entries=np.array([index[entry.section] for entry in scenario.entries]),
+        entries=entries,
         targets=targets,
     )
 
 
 def _course(scenario: Scenario, movement: Movement, to_go_m: float) -> Course:
     """Lengths are rounded so that movements that are much alike share their profiles."""
-    turn_mps = movement.speed_mps
-    if yields(scenario, movement):
-        decel_mps2 = scenario.class_mix @ [kind.driver.decel_mps2 for kind in scenario.classes]
-        turn_mps = min(turn_mps, round(math.sqrt(2 * decel_mps2 * _SIGHT_M), 1))
     return Course(
         approach_mps=scenario.section(movement.source).speed_mps,
-        turn_mps=turn_mps,
+        turn_mps=movement.speed_mps,
         turn_m=5.0 * round(movement.length_m / 5),
         onward_mps=scenario.section(movement.target).speed_mps,
         onward_m=min(25.0 * math.ceil(to_go_m / 25), _UP_TO_SPEED_M),
+        gives_way=yields(scenario, movement),
     )
 
 
@@ -126,8 +136,15 @@ def _starting(scenario: Scenario, initial: FloatArray) -> FloatArray:
     amounts = np.zeros(len(QUANTITIES))
     for section, vehicles in zip(scenario.sections, initial, strict=True):
         if vehicles and not scenario.leaving[section.id]:
-            speed_mps = section.speed_mps
-            course = Course(speed_mps, speed_mps, 0.0, speed_mps, section.length_m / 2)
-            fleet = in_fleet(scenario.classes, scenario.class_mix, course)
-            amounts += vehicles * (scenario.class_mix @ [own.starting for own in fleet])
+            course = Course.straight(section.speed_mps, section.length_m / 2)
+            from_rest = [getting_up_to_speed(kind, course)[0][0] for kind in scenario.classes]
+            amounts += vehicles * (scenario.class_mix @ from_rest)
     return amounts
+
+
+def _entering(scenario: Scenario, section: Section, mix: FloatArray) -> FloatArray:
+    """A vehicle that enters slowly gets up to speed, but not the part that it has no room for."""
+    course = Course.straight(section.speed_mps, _UP_TO_SPEED_M)
+    both = [getting_up_to_speed(kind, course) for kind in scenario.classes]
+    speeding_up, slowing_down = np.tensordot(mix, both, axes=1)
+    return np.array([speeding_up, -speeding_up - slowing_down])

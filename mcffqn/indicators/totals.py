@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcffqn.arrays import FloatArray
+from mcffqn.indicators.entering import slow_entries
 from mcffqn.indicators.manoeuvres import idling
 from mcffqn.indicators.rates import QUANTITIES, rates
 from mcffqn.indicators.stops import stops
@@ -104,6 +105,7 @@ def _modelled(result: Result, site: Tariff) -> FloatArray:
         + lengths @ site.section
         + passing.ravel() @ site.passing.reshape(-1, len(QUANTITIES))
         + counted.moving_up.ravel() @ site.moving_up.reshape(-1, len(QUANTITIES))
+        + slow_entries(result, site).ravel() @ site.entering.reshape(-1, len(QUANTITIES))
         + site.starting
     )
 
