@@ -13,8 +13,7 @@ from mcffqn.errors import InputError
 from mcffqn.site.lanes import TURNS, lane_turns, turn_order
 from mcffqn.site.legs import BEARINGS_DEG
 from mcffqn.site.schema import LegTable, SiteFile
-
-HEAVY_CLASS = "heavy"
+from mcffqn.site.street_fleet import HEAVY_CLASS
 
 
 def origin_deg(movement: str) -> float:
