@@ -13,6 +13,9 @@ from mcffqn.errors import InputError, McffqnError
 
 COMMANDS = {
     "import": "import_",
+    "evaluate": "evaluate",
+    "validate": "validate",
+    "optimize": "optimize",
     "export": "export",
     "counts": "counts",
     "reproduce": "reproduce",

@@ -1,0 +1,58 @@
+"""What a plan is judged by, the same for a model's result and for one SUMO run.
+
+The period's own totals would favour a plan that keeps vehicles out or leaves them queued, so the
+objective also counts what those vehicles have still to lose and to burn.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from mcffqn.indicators.totals import idling_cost_per_s, totals
+from mcffqn.result import Result
+from mcffqn.scenario import Scenario, Surge
+
+Objective = Literal["cost", "delay"]
+_RUN_OUT_S = 300
+_FADE_S = 180
+_FADE_STEPS = 6
+_SLOWEST_HEADWAY_S = 120.0
+"""A queue is taken to lose at least one vehicle in this time, however few have passed so far."""
+
+
+def score(result: Result, objective: Objective) -> float:
+    """Mean delay in seconds, or total cost, until the period's vehicles have left."""
+    queueing_s = queueing_left_s(result)
+    if objective == "delay":
+        return result.delay_s + queueing_s / result.vehicles if result.vehicles > 0 else 0.0
+    scenario, total = result.scenario, totals(result)
+    standing = scenario.prices.delay_per_h / 3600 + scenario.class_mix @ idling_cost_per_s(scenario)
+    return total.cost + total.deferred_cost + queueing_s * float(standing)
+
+
+def queueing_left_s(result: Result) -> float:
+    """The vehicle-seconds that it takes the last queues to clear, each at its rate so far."""
+    scenario = result.scenario
+    controlled = [scenario.movement_index[name] for name in scenario.controlled]
+    passed = (np.ones(len(result.passed)) @ result.passed)[controlled]
+    left = np.maximum(result.movement_vehicles[controlled] - passed, 0.0)
+    rate_vps = np.maximum(passed / scenario.duration_s, 1 / _SLOWEST_HEADWAY_S)
+    return float((left**2 / (2 * rate_vps)).sum())
+
+
+def with_run_out(scenario: Scenario) -> Scenario:
+    """The same demand, fading out around the period's end, and then time for its queues to go.
+
+    So it matters little where in a cycle the period ends.
+    """
+    step_s = min(_FADE_S, scenario.duration_s // 2) // (2 * _FADE_STEPS)
+    edges_s = [scenario.duration_s + step_s * i for i in range(-_FADE_STEPS, _FADE_STEPS + 1, 2)]
+    edges_s.append(scenario.duration_s + _RUN_OUT_S)
+    fading = (
+        Surge(entry.section, start_s, end_s, max(1 - (i + 0.5) / _FADE_STEPS, 0.0))
+        for entry in scenario.entries
+        for i, (start_s, end_s) in enumerate(pairwise(edges_s))
+    )
+    return replace(scenario, duration_s=edges_s[-1], surges=(*scenario.surges, *fading))
