@@ -18,6 +18,7 @@ COMMANDS = {
     "optimize": "optimize",
     "export": "export",
     "counts": "counts",
+    "new": "new",
     "reproduce": "reproduce",
 }
 """The module in `experiments.commands` of each command, in the order of the help."""

@@ -101,6 +101,9 @@ def read_scenario(
         raise InputError("give --greens or --plan, not both")
     loaded = load(site, scenario, scale=scale, share=share)
     output.used(find(site))
+    if loaded.origin is not None:
+        for path in (loaded.origin.network, *loaded.origin.routes, *loaded.origin.additional):
+            output.used(path)
     if plan is not None:
         from mcffqn.plans import read_plan
 

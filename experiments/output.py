@@ -32,6 +32,10 @@ class Output:
     inputs: list[Path] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
 
+    def inside(self, name: str) -> "Output":
+        """An output of its own in a subfolder, for one of several runs."""
+        return Output(self.folder / file_stem(name), self.units)
+
     def say(self, text: str = "") -> None:
         """Print a paragraph."""
         print(_wrapped(text), flush=True)

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -33,6 +34,7 @@ class Column:
     key: str
     """Its name in a CSV file, ending with the unit, as in `queue95_m`."""
     title: str
+    """If empty, that of the column before it holds for both."""
     unit: str = ""
     decimals: int | None = None
 
@@ -112,7 +114,12 @@ class Table:
 
 
 def csv_text(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
+    """Text that a spreadsheet will not run as a formula.
+
+    SUMO's ids for the reverse of a road, such as "-42#1", can run nothing and are kept as they are.
+    """
+    if re.fullmatch(r"-[\w#.]+", text):
+        return text
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 

@@ -1,0 +1,72 @@
+"""How far a model's vehicle counts lie from the mean of SUMO's.
+
+With m the model's and s SUMO's mean count, by section and second and without smoothing, the
+absolute error is mean |m - s| and the relative error is sum |m - s| / sum s.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcffqn.arrays import FloatArray
+from mcffqn.result import Result
+from sumo_bridge.ensemble import Ensemble
+
+OVERALL = "overall"
+
+
+@dataclass(frozen=True)
+class Error:
+    """The percentages are NaN where SUMO had no vehicle, and the floor also for a single run."""
+
+    absolute: float
+    """Vehicles in a section."""
+    relative_pct: float
+    noise_floor_pct: float
+    """The relative error that a perfect model would show against a mean of this many runs."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A model's and SUMO's vehicles of one class, or of all. Arrays are [second, section]."""
+
+    model: FloatArray
+    sumo: FloatArray
+    variance: FloatArray
+    """Between SUMO's runs."""
+    runs: int
+
+    def error(self, sections: int | slice = slice(None)) -> Error:
+        """Over all sections, or the one at this index."""
+        sumo = self.sumo[:, sections]
+        difference = np.abs(self.model[:, sections] - sumo)
+        # A mean of many runs is nearly normal, and strays sqrt(2 / pi) standard errors on average.
+        noise = np.sqrt(2 / math.pi * self.variance[:, sections] / self.runs)
+        per_vehicle_pct = 100 / float(sumo.sum()) if sumo.any() else math.nan
+        return Error(
+            absolute=float(difference.mean()),
+            relative_pct=float(difference.sum()) * per_vehicle_pct,
+            noise_floor_pct=float(noise.sum()) * per_vehicle_pct if self.runs > 1 else math.nan,
+        )
+
+
+def paired_counts(result: Result, sumo: Ensemble) -> dict[str, Counts]:
+    """All vehicles under "overall", then each class against SUMO's own count of that class."""
+    model, mean, runs = result.counts, sumo.mean.counts, len(sumo.seeds)
+    rows = {OVERALL: Counts(model.sum(axis=2), mean.sum(axis=2), sumo.total_variance, runs)}
+    for c, kind in enumerate(result.scenario.classes):
+        name = f"class {kind.id}" if kind.id in rows else kind.id
+        rows[name] = Counts(model[:, :, c], mean[:, :, c], sumo.variance[:, :, c], runs)
+    return rows
+
+
+def errors(result: Result, sumo: Ensemble) -> dict[str, Error]:
+    """The error overall and of each class."""
+    return {name: counts.error() for name, counts in paired_counts(result, sumo).items()}
+
+
+def section_errors(result: Result, sumo: Ensemble) -> dict[str, Error]:
+    """The error of all vehicles in each section."""
+    counts = paired_counts(result, sumo)[OVERALL]
+    return {name: counts.error(i) for name, i in result.scenario.section_index.items()}

@@ -1,0 +1,1 @@
+"""The study behind `validate`: the models against SUMO."""

@@ -1,0 +1,91 @@
+"""The manual's examples, and those in the help, against the program as it is."""
+
+import importlib
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer.main
+
+from experiments.cli import COMMANDS, application
+from mcffqn.errors import InputError
+from mcffqn.plans import read_plan
+from mcffqn.site import schema
+from mcffqn.site.reader import bundled_sites, from_table, load
+from mcffqn.solver import solve
+from mcffqn.tables import Table
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.name: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
+
+
+def blocks(page, languages):
+    fenced = re.findall(r"^ *```(\w*)\n(.*?)^ *```", PAGES[page], re.MULTILINE | re.DOTALL)
+    return [text for language, text in fenced if language in languages]
+
+
+def command_lines(page, program):
+    """The arguments of each call of a program, in a code block or in backticks with an option."""
+    lines = "".join(blocks(page, ("sh", "bash", "console", ""))).replace("\\\n", " ").splitlines()
+    lines += re.findall(rf"`({program} [^`]* --[^`]*|make [^`]*)`", PAGES[page])
+    for line in lines:
+        if found := re.match(rf"\s*(?:\$ )?(?:\w+=\S+ )*(?:\S*/)?{program} ([^|>&;]*)", line):
+            yield shlex.split(found[1], comments=True)
+
+
+def assert_parses(arguments):
+    name, *rest = arguments
+    if not name.startswith("-") and "--help" not in rest:
+        assert name in COMMANDS, arguments
+        typer.main.get_command(application(name)).commands[name].make_context(name, rest)
+
+
+def fits(plan, site):
+    try:
+        return bool(read_plan(plan, load(site)))
+    except InputError:
+        return False
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, ("toml",))])
+def test_toml_examples_run(page, tmp_path):
+    """A whole site is solved. A part of one is tried in the page's last site, or in Kunshan."""
+    site = tomllib.loads((ROOT / "networks" / "kunshan.toml").read_text(encoding="utf-8"))
+    for text in blocks(page, ("toml",)):
+        table = tomllib.loads(text)
+        if "greens_s" in text:
+            (tmp_path / "plan.toml").write_text(text, encoding="utf-8")
+            assert any(fits(tmp_path, name) for name in bundled_sites()), text
+        elif table.keys() <= schema.SiteFile.model_fields.keys():
+            site = table if table.keys() & {"legs", "junctions", "sections"} else site
+            assert solve(from_table(site | table, folder=ROOT / "networks")).vehicles > 0
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_in_the_manual_parse(page):
+    for arguments in command_lines(page, "mcffqn"):
+        assert_parses(arguments)
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    for arguments in command_lines(page, "make"):
+        assert {word for word in arguments if "=" not in word} <= set(targets), arguments
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_command_is_in_the_manual_and_its_help_has_an_example_that_parses(name):
+    assert f"mcffqn {name}" in PAGES["commands.md"]
+    lines = importlib.import_module(f"experiments.commands.{COMMANDS[name]}").EXAMPLE.splitlines()
+    calls = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("mcffqn ")]
+    assert name in [call[0] for call in calls]
+    for call in calls:
+        assert_parses(call)
+
+
+def test_every_key_of_the_site_file_is_described():
+    tables = [t for t in vars(schema).values() if isinstance(t, type) and issubclass(t, Table)]
+    keys = {field.alias or name for t in tables for name, field in t.model_fields.items()}
+    assert keys - set(re.findall(r"\w+", PAGES["site-file.md"])) == set()
