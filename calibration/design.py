@@ -41,7 +41,8 @@ def conditions(site: Scenario) -> Iterator[Condition]:
         point = points.random(1)[0]
         scale = round(_LOWEST_SCALE * (highest / _LOWEST_SCALE) ** float(point[0]), 2)
         scenario = base.with_scale(scale)
-        if mixed:
+        # A site that has no connected cars yet is mostly wanted as it is.
+        if mixed and (site.connected_share > 0 or number % 4 == 1):
             # Reaching past both ends gives fleets of one kind, which discharge like clockwork.
             scenario = scenario.with_share(round(float(np.clip(1.2 * point[1] - 0.1, 0, 1)), 2))
         plan, rest = {}, point[3:]

@@ -22,8 +22,6 @@ from mcffqn.signals import Plan, Signal
 Turn = Literal["left", "through", "right", "u_turn", "none"]
 MAX_VEHICLES = 500_000
 MAX_ENTRY_VPH = 50_000
-CONNECTED_STEP_S = 0.5
-"""The longest simulator step at which connected cars do not collide."""
 
 
 @dataclass(frozen=True)
@@ -329,9 +327,7 @@ class Scenario:
             if part > 0 and not side.any():
                 raise InputError(f"a connected share of {share:g} needs a {name} vehicle class")
         entries = tuple(_with_share(entry, connected, share) for entry in self.entries)
-        added = self.origin is not None and share > 0
-        step_s = min(self.step_s, CONNECTED_STEP_S) if added else self.step_s
-        return replace(self, entries=entries, step_s=step_s)
+        return replace(self, entries=entries)
 
     def check_demand(self) -> None:
         """Refuse demand past the limits."""

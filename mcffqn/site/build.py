@@ -74,14 +74,14 @@ def _known(name: str, names: Collection[str], *, place: str, kind: str) -> None:
         raise InputError(f'{place}: there is no {kind} "{name}"{suggestion(name, names)}')
 
 
-def _profile(site: SiteFile, values: list[float], place: str, *, smooth: bool = False) -> Profile:
-    interval_s = site.demand.interval_s
+def _profile(site: SiteFile, values: list[float], place: str, *, rate: bool = False) -> Profile:
+    interval_s = (None if rate else site.demand.share_interval_s) or site.demand.interval_s
     if len(values) > 1 and len(values) * interval_s < site.duration_s:
         raise InputError(
             f"{place}: {len(values)} intervals of {interval_s} s "
             f"do not cover duration_s = {site.duration_s}"
         )
-    return Profile(tuple(values), interval_s, smooth)
+    return Profile(tuple(values), interval_s, rate and site.demand.curve == "smooth")
 
 
 def _section(site: SiteFile, name: str) -> Section:
@@ -211,7 +211,7 @@ def _entry(site: SiteFile, name: str, classes: dict[str, ClassTable], notes: lis
     shares = whole(parts, place=where, what="class shares", notes=notes)
     return Entry(
         section=name,
-        rate_vps=_profile(site, rates, place, smooth=site.demand.curve == "smooth"),
+        rate_vps=_profile(site, rates, place, rate=True),
         class_shares=tuple(_profile(site, shares.get(kind, [0.0]), where) for kind in classes),
     )
 

@@ -197,6 +197,7 @@ class DemandTable(Table):
     """[demand]: how every list of flows, counts or shares is read."""
 
     interval_s: int = Field(900, ge=1, le=MAX_DURATION_S)
+    share_interval_s: int | None = Field(None, ge=1, le=MAX_DURATION_S)
     curve: Annotated[Literal["steps", "smooth"], Folded] = "steps"
     counted_from_empty: bool = False
     file: Name | None = None

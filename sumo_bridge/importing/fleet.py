@@ -140,12 +140,29 @@ def classes_of(
         classes[name] = _mean_table([tables[n] for n in group], [vehicles[n] for n in group])
         class_of |= dict.fromkeys(group, name)
     _note_assumptions(classes, notes)
-    if all(table["driver"] != "cacc" for table in classes.values()):
-        cars = [t for t in classes.values() if "vClass" not in t["sumo"]]
-        size = {key: cars[0][key] for key in ("length_m", "gap_m") if cars}
-        connected = {"driver": "cacc", "powertrain": "electric", **size}
-        classes[_unused("connected", classes)] = connected
     return classes, class_of
+
+
+def with_connected(
+    classes: dict[str, ClassTable], step_s: float, notes: list[str]
+) -> dict[str, ClassTable]:
+    """With a class for `--share` to fill, the size of the commonest car, if there is none.
+
+    Cars collide if their time gap is shorter than SUMO's step. The gap gives way, because a shorter
+    step would by itself cut delay by a quarter, and connected cars would get the credit.
+    """
+    if any(table["driver"] == "cacc" for table in classes.values()):
+        return classes
+    cars = [table for table in classes.values() if "vClass" not in table["sumo"]]
+    size = {key: cars[0][key] for key in ("length_m", "gap_m") if cars}
+    usual_s = DRIVERS["cacc"].headway_s
+    if step_s > usual_s:
+        notes.append(
+            f"Connected cars that --share adds keep a gap of {step_s:g} s, which is SUMO's step. "
+            f"The usual {usual_s:g} s needs sumo.step_s = 0.5, or they collide."
+        )
+    table = {"driver": "cacc", "powertrain": "electric", "headway_s": max(usual_s, step_s), **size}
+    return classes | {_unused("connected", classes): table}
 
 
 def _class_table(tag: Tag, sources: Sources) -> ClassTable:

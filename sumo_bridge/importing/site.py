@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from mcffqn.errors import InputError
-from mcffqn.scenario import CONNECTED_STEP_S, MAX_VEHICLES
+from mcffqn.scenario import MAX_VEHICLES
 from mcffqn.site.reader import from_table
 from mcffqn.site.schema import FORMAT, MAX_DURATION_S, MAX_SECTIONS
 from sumo_bridge.importing import omissions, tables
 from sumo_bridge.importing.controllers import read_controllers
 from sumo_bridge.importing.demand import ENDLESS_S, Demand, read_demand
 from sumo_bridge.importing.exported import RATES, clock, read_rates
-from sumo_bridge.importing.fleet import classes_of, read_types
+from sumo_bridge.importing.fleet import classes_of, read_types, with_connected
 from sumo_bridge.importing.roads import Roads, read_roads
 from sumo_bridge.importing.sources import DRIVING_OPTIONS, Sources, elements, read_sources
 from sumo_bridge.importing.streams import Stream
-from sumo_bridge.importing.tally import Tally, follow, tally
+from sumo_bridge.importing.tally import SHARE_INTERVAL_S, Tally, follow, tally
 from sumo_bridge.importing.turns import turn_shares
 
 COPIES = "sumo"
@@ -63,6 +63,8 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
     controllers = read_controllers(roads, elements(sources.others, "tlLogic"), begin_s).values()
     signals = [controller.signal for controller in controllers]
     classes, class_of = classes_of(sources, types, counted.by_type, notes)
+    settings = _settings(sources, notes)
+    classes = with_connected(classes, settings["step_s"], notes)
     files, names = _copies(sources)
     table: dict[str, Any] = {
         "format": FORMAT,
@@ -70,11 +72,10 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
         "start": clock(begin_s),
         "duration_s": counted.duration_s,
         "drive_on": "left" if roads.root.get("lefthand") in ("true", "1") else "right",
-        "demand": {"interval_s": counted.interval_s, "curve": "smooth" if counted.smooth else None},
         **tables.demand_tables(counted, classes, class_of),
         "signals": {signal.id: tables.signal_table(signal) for signal in signals},
         **tables.road_tables(roads, counted),
-        "sumo": names | {"begin_s": begin_s, **_settings(sources, notes), "types": class_of},
+        "sumo": names | {"begin_s": begin_s, **settings, "types": class_of},
     }
     if exported:
         table |= exported[0].site
@@ -94,8 +95,6 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
     warnings = list(omissions.signal_warnings(roads, controllers))
     if stuck := tables.unserved(roads, counted, signals):
         warnings.append(f"These movements have traffic but no green: {omissions.some(stuck)}.")
-    if scenario.connected_share > 0 and scenario.step_s > CONNECTED_STEP_S:
-        warnings.append(f"CACC cars collide at this step; set sumo.step_s = {CONNECTED_STEP_S}.")
     return Imported(table, files, len(signals), round(vehicles), notes, warnings)
 
 
@@ -158,7 +157,9 @@ def _counted(
     notes: list[str],
 ) -> Tally:
     by_ratios = any(stream.open_ended for stream in streams)
-    counted, onward = tally(streams, begin_s, duration_s, fine=by_ratios)
+    counted, onward = tally(
+        streams, begin_s, duration_s, longest_s=SHARE_INTERVAL_S if by_ratios else 900
+    )
     if by_ratios:
         shares, defaulted = turn_shares(sources, roads, begin_s + counted.bounds_s)
         try:

@@ -53,8 +53,8 @@ def road_tables(roads: Roads, counted: Tally) -> dict[str, Tables]:
     return {"nodes": _nodes(roads), "sections": sections, "movements": movements}
 
 
-def demand_tables(counted: Tally, classes: Tables, class_of: dict[str, str]) -> dict[str, Tables]:
-    """[classes] with their shares, and [entries]."""
+def demand_tables(counted: Tally, classes: Tables, class_of: dict[str, str]) -> Tables:
+    """[demand], [classes] with their shares, and [entries]."""
     lengths_s = np.diff(counted.bounds_s)
     entering: dict[str, dict[str, FloatArray]] = defaultdict(
         lambda: {name: np.zeros_like(lengths_s) for name in classes}
@@ -76,7 +76,12 @@ def demand_tables(counted: Tally, classes: Tables, class_of: dict[str, str]) -> 
         name: {"share": overall[name][0], **table, "sumo": table.get("sumo") or None}
         for name, table in classes.items()
     }
-    return {"classes": with_shares, "entries": entries}
+    demand = {
+        "interval_s": counted.interval_s,
+        "share_interval_s": counted.share_interval_s,
+        "curve": "smooth" if counted.smooth else None,
+    }
+    return {"demand": demand, "classes": with_shares, "entries": entries}
 
 
 def signal_table(signal: Signal) -> dict[str, Any]:

@@ -13,6 +13,10 @@ from sumo_bridge.importing.streams import Stream
 Pair = tuple[str, str]
 Counts = dict[Pair, FloatArray]
 
+SHARE_INTERVAL_S = 300
+"""Shares change no faster than this: a vehicle turns some time after it departs."""
+_INTERVALS_S = (60, 300, 900)
+_MAX_INTERVALS = 288
 _MAX_TURNS = 2_000
 
 
@@ -36,6 +40,11 @@ class Tally:
         return np.append(np.arange(0.0, self.duration_s, self.interval_s), self.duration_s)
 
     @property
+    def share_interval_s(self) -> int:
+        """The interval of `shares`."""
+        return self.interval_s * max(SHARE_INTERVAL_S // self.interval_s, 1)
+
+    @property
     def by_type(self) -> dict[str, float]:
         """The vehicles of each type."""
         totals: dict[str, float] = defaultdict(float)
@@ -45,7 +54,8 @@ class Tally:
 
     def shares(self, parts: dict[str, FloatArray]) -> dict[str, list[float]]:
         """Each part's share by interval; one for the period if chance explains the variation."""
-        table = np.array(list(parts.values()))
+        firsts = np.flatnonzero(self.bounds_s[:-1] % self.share_interval_s == 0)
+        table = np.add.reduceat(np.array(list(parts.values())), firsts, axis=1)
         totals = table.sum(axis=0)
         mean = table.sum(axis=1, keepdims=True) / totals.sum()
         expected = mean * totals
@@ -70,17 +80,19 @@ def add(counts: Counts, key: Pair, vehicles: FloatArray) -> None:
 
 
 def tally(
-    streams: list[Stream], begin_s: float, duration_s: int, *, fine: bool
+    streams: list[Stream], begin_s: float, duration_s: int, *, longest_s: int
 ) -> tuple[Tally, dict[str, FloatArray]]:
     """The tally, and the vehicles by section that have yet to follow the turn ratios from there.
 
-    It takes the shorter of two intervals if `fine`, or if the demand varies enough.
+    Its interval is the shortest that the demand's variation calls for.
     """
-    short_s, long_s = (60, 300) if duration_s <= 900 else (300, 900)
-    counted, onward = _count(streams, begin_s, Tally(duration_s, short_s))
-    if fine or _finer_is_better(counted, long_s // short_s):
-        return counted, onward
-    return _count(streams, begin_s, Tally(duration_s, long_s))
+    lengths_s = [n for n in _INTERVALS_S if n <= longest_s and duration_s <= n * _MAX_INTERVALS]
+    counted, onward = _count(streams, begin_s, Tally(duration_s, lengths_s[0]))
+    for interval_s in lengths_s[1:]:
+        if _finer_is_better(counted, interval_s // counted.interval_s):
+            break
+        counted, onward = _count(streams, begin_s, Tally(duration_s, interval_s))
+    return counted, onward
 
 
 def follow(counted: Tally, onward: dict[str, FloatArray], shares: Counts) -> None:
