@@ -21,6 +21,7 @@ _SIGHT_M = 4.5
 """A driver who gives way can first see from here that the way is clear, and is ready to stop."""
 _OUT_OF_SIGHT_M = 1e6
 _IDM, _KRAUSS, _CRUISE_CONTROL = range(3)
+_OBSTACLE, _HUMAN, _CONNECTED = range(3)
 _LAWS = {"idm": _IDM, "krauss": _KRAUSS, "cacc": _CRUISE_CONTROL}
 
 
@@ -58,13 +59,14 @@ class _Habits(NamedTuple):
     gap_m: float
     exponent: float
     dawdling_mps2: float
-    cooperating: bool
+    follows: int
 
 
 @lru_cache(maxsize=64)
 def pulling_away(driver: Driver, ahead: Driver, course: Course, places: int) -> Trajectories:
     """A driver at each place of a standing queue of others, from the start of green."""
     others = None if ahead == driver else pulling_away(ahead, ahead, course, places)
+    follows = _CONNECTED if ahead.model == "cacc" else _HUMAN
     runs = [_drive(driver, course, -1.0, 0.0)]
     for n in range(places - 1):
         position_m, speed_mps = (others[0][n], others[1][n]) if others else runs[n][:2]
@@ -72,7 +74,7 @@ def pulling_away(driver: Driver, ahead: Driver, course: Course, places: int) -> 
         rear_m = np.append(start_m + driver.gap_m, position_m - ahead.length_m)
         rear_m[1:][position_m > course.turn_m + course.onward_m] = _OUT_OF_SIGHT_M
         leader = np.array([rear_m, np.append(0.0, speed_mps)])
-        runs.append(_drive(driver, course, start_m, 0.0, leader, ahead.model == "cacc"))
+        runs.append(_drive(driver, course, start_m, 0.0, leader, follows))
     return Trajectories(*np.stack(runs, axis=1))
 
 
@@ -86,7 +88,7 @@ def braking(driver: Driver, speed_mps: float) -> Trajectories:
     """A lone vehicle that sees a queue ahead, from twice its braking distance and gap away."""
     sight_m = speed_mps**2 / driver.decel_mps2 + 2 * (speed_mps * driver.headway_s + driver.gap_m)
     standing = np.zeros((2, _STEPS))
-    run = _drive(driver, Course.straight(speed_mps), -sight_m - 1, speed_mps, standing, True)
+    run = _drive(driver, Course.straight(speed_mps), -sight_m - 1, speed_mps, standing)
     return Trajectories(*run[:, None, : np.count_nonzero(run[1] > 0.05) + 1])
 
 
@@ -110,14 +112,14 @@ def _drive(
     start_m: float,
     start_mps: float,
     leader: FloatArray | None = None,
-    connected_leader: bool = False,
+    follows: int = _OBSTACLE,
 ) -> FloatArray:
     """`leader` is the position of the rear and the speed of the vehicle ahead, by step."""
     numbers = (driver.accel_mps2, driver.decel_mps2, driver.headway_s, driver.gap_m)
     accel, decel, headway, gap, exponent = map(float, (*numbers, driver.exponent))
     dawdling = float(dawdling_mps2(driver))
     law = _LAWS[driver.model]
-    habits = _Habits(law, accel, decel, headway, gap, exponent, dawdling, connected_leader)
+    habits = _Habits(law, accel, decel, headway, gap, exponent, dawdling, follows)
     limits_mps = np.array([course.approach_mps, course.turn_mps, course.onward_mps], dtype=float)
     return _integrate(
         habits,
@@ -149,9 +151,15 @@ def _integrate(
         else:
             room_m = max(gap_m - habits.gap_m, 0.0)
             accel = _safe_mps2(habits, speed_mps, limit_mps, room_m, ahead_mps)
-            if habits.law == _CRUISE_CONTROL and gap_m < _OUT_OF_SIGHT_M / 2:
-                keeping_gap = not habits.cooperating and _keeps_gap(speed_mps, room_m, keeping_gap)
-                wanted = _controller_mps2(speed_mps, limit_mps, room_m, ahead_mps, keeping_gap)
+            if (
+                habits.law == _CRUISE_CONTROL
+                and habits.follows != _OBSTACLE
+                and gap_m < _OUT_OF_SIGHT_M / 2
+            ):
+                keeping_gap = _keeps_gap(speed_mps, room_m, keeping_gap)
+                wanted = _controller_mps2(
+                    habits, speed_mps, limit_mps, room_m, ahead_mps, keeping_gap
+                )
                 accel = min(accel, max(wanted, -habits.decel_mps2))
         reached_mps = max(speed_mps + accel * STEP_S, 0.0)
         if position_m < 0:
@@ -195,11 +203,14 @@ def _keeps_gap(speed: float, room_m: float, before: bool) -> bool:
 
 @kernel
 def _controller_mps2(
-    speed: float, limit: float, room_m: float, ahead: float, keeping_gap: bool
+    habits: _Habits, speed: float, limit: float, room_m: float, ahead: float, keeping_gap: bool
 ) -> float:
-    """Closing on the set speed, or on a gap of 1 s, with SUMO's default gains."""
+    """Closing on the set speed, or on a gap, which is 1 s behind a human, with SUMO's default gains."""
     if not keeping_gap:
         return 0.4 * (limit - speed)
+    if habits.follows == _CONNECTED:
+        surplus_m = room_m - habits.headway_s * speed
+        return (0.05 * (ahead - speed) + (0.45 if surplus_m < 0 else 0.005) * surplus_m) / STEP_S
     surplus_m = room_m - speed
     if surplus_m < 0:
         return 0.23 * (ahead - speed) + 0.8 * surplus_m

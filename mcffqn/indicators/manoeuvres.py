@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from mcffqn.arrays import FloatArray
-from mcffqn.fleet import Driver, Powertrain, VehicleClass
+from mcffqn.fleet import Driver, Powertrain
 from mcffqn.indicators import following
 from mcffqn.indicators.following import STEP_S, Course, Trajectories
 from mcffqn.indicators.rates import rates
@@ -24,6 +24,16 @@ SPEEDS = 21
 # Gauss and Legendre's three points for the mean over a uniform variable of width 1.
 _POINTS = np.array([-1.0, 0.0, 1.0]) * np.sqrt(0.15)
 _WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
+
+
+@dataclass(frozen=True)
+class Car:
+    """A vehicle class, as far as its consumption goes."""
+
+    driver: Driver
+    powertrain: Powertrain
+    step_s: float
+    """A trajectory gives each step's acceleration with the speed at its end, and so do we."""
 
 
 @dataclass(frozen=True)
@@ -43,25 +53,23 @@ def idling(powertrain: Powertrain) -> FloatArray:
 
 
 @lru_cache(maxsize=1024)
-def cruising(driver: Driver, powertrain: Powertrain, speed_mps: float) -> FloatArray:
+def cruising(car: Car, speed_mps: float) -> FloatArray:
     """What a metre at the speed limit adds to idling for as long."""
-    steady = _mean_rates(driver, powertrain, np.array([speed_mps]), np.zeros(1))[0]
-    return np.asarray((steady - idling(powertrain)) / speed_mps)
+    steady = _mean_rates(car, np.array([speed_mps]), np.zeros(1))[0]
+    return np.asarray((steady - idling(car.powertrain)) / speed_mps)
 
 
-def in_fleet(
-    classes: tuple[VehicleClass, ...], shares: FloatArray, course: Course
-) -> list[Manoeuvres]:
+def in_fleet(cars: list[Car], shares: FloatArray, course: Course) -> list[Manoeuvres]:
     """Each class's manoeuvres among the others.
 
     A vehicle pulls away at the pace of the slowest kind of driver from it to the head of the
     queue, as far back in their platoon as there are such drivers ahead of it.
     """
     share_of: dict[Driver, float] = {}
-    for kind, share in zip(classes, shares, strict=True):
-        share_of[kind.driver] = share_of.get(kind.driver, 0.0) + float(share)
+    for car, share in zip(cars, shares, strict=True):
+        share_of[car.driver] = share_of.get(car.driver, 0.0) + float(share)
     order = sorted(share_of, key=lambda driver: (_pace_mps2(driver), repr(driver)))
-    return [_among(kind, order, share_of, course) for kind in classes]
+    return [_among(car, order, share_of, course) for car in cars]
 
 
 def _pace_mps2(driver: Driver) -> float:
@@ -69,20 +77,20 @@ def _pace_mps2(driver: Driver) -> float:
 
 
 def _among(
-    kind: VehicleClass, order: list[Driver], share_of: dict[Driver, float], course: Course
+    car: Car, order: list[Driver], share_of: dict[Driver, float], course: Course
 ) -> Manoeuvres:
-    own = _behind(kind.driver, kind.powertrain, kind.driver, course)
+    own = _behind(car, car.driver, course)
     passing, moving_up = np.zeros_like(own.passing), np.zeros_like(own.moving_up)
     ahead, no_slower, rest = np.arange(PLACES), np.ones(PLACES), 1.0
-    for leader in order[: order.index(kind.driver) + 1]:
+    for leader in order[: order.index(car.driver) + 1]:
         share = share_of[leader]
-        if leader == kind.driver:
+        if leader == car.driver:
             chance, count = no_slower, ahead * min(share / max(rest, 1e-9), 1.0)
         else:
             chance = no_slower - max(rest - share, 0.0) ** ahead
             count = ahead * share * no_slower / max(rest, 1e-9) / np.maximum(chance, 1e-9)
         if chance.any():
-            led = _behind(kind.driver, kind.powertrain, leader, course)
+            led = _behind(car, leader, course)
             nearness = np.maximum(1 - np.abs(np.clip(count, 0, PLACES - 1)[:, None] - ahead), 0)
             passing += np.tensordot(chance[:, None] * nearness, led.passing, axes=1)
             moving_up += chance[-1] * led.moving_up
@@ -91,14 +99,14 @@ def _among(
 
 
 @lru_cache(maxsize=1024)
-def _behind(driver: Driver, powertrain: Powertrain, ahead: Driver, course: Course) -> Manoeuvres:
+def _behind(car: Car, ahead: Driver, course: Course) -> Manoeuvres:
     """The manoeuvres of a vehicle in a queue of one kind of driver."""
-    queue = following.pulling_away(driver, ahead, course, PLACES)
-    pulling = _extra(driver, powertrain, course, queue)
-    brakes = _brakes(driver, powertrain, course.approach_mps)
+    queue = following.pulling_away(car.driver, ahead, course, PLACES)
+    pulling = _extra(car, course, queue)
+    brakes = _brakes(car, course.approach_mps)
     passing = _passing(queue, pulling, brakes, course)
-    lone = _extra(driver, powertrain, course, following.driving_on(driver, course)).sum(axis=1)
-    passing[:, 0] = lone + brakes.down_to(np.array([following.line_speed_mps(driver, course)]))
+    lone = _extra(car, course, following.driving_on(car.driver, course)).sum(axis=1)
+    passing[:, 0] = lone + brakes.down_to(np.array([following.line_speed_mps(car.driver, course)]))
 
     speed_mps = np.maximum.accumulate(queue.speed_mps[-1])
     gained_m = queue.position_m[-1] - queue.position_m[-1, 0] + brakes.distance_m(speed_mps)
@@ -125,13 +133,13 @@ def _passing(
     return np.asarray(_from_here_on(pulling)[place, joined] + brakes.down_to(joined_mps))
 
 
-def getting_up_to_speed(kind: VehicleClass, course: Course) -> tuple[FloatArray, FloatArray]:
+def getting_up_to_speed(car: Car, course: Course) -> tuple[FloatArray, FloatArray]:
     """By share of the limit, in `SPEEDS` steps: accelerating from it, and braking down to it."""
-    run = following.pulling_away(kind.driver, kind.driver, course, 1)
-    rest = _from_here_on(_extra(kind.driver, kind.powertrain, course, run))[0]
+    run = following.pulling_away(car.driver, car.driver, course, 1)
+    rest = _from_here_on(_extra(car, course, run))[0]
     speeds_mps = np.linspace(0, course.approach_mps, SPEEDS)
     from_mps = np.append(0.0, run.speed_mps[0, :-1])
-    brakes = _brakes(kind.driver, kind.powertrain, course.approach_mps)
+    brakes = _brakes(car, course.approach_mps)
     return _interpolate(speeds_mps, from_mps, rest), brakes.down_to(speeds_mps)
 
 
@@ -160,50 +168,49 @@ class _Brakes:
 
 
 @lru_cache(maxsize=1024)
-def _brakes(driver: Driver, powertrain: Powertrain, speed_mps: float) -> _Brakes:
-    run = following.braking(driver, speed_mps)
+def _brakes(car: Car, speed_mps: float) -> _Brakes:
+    run = following.braking(car.driver, speed_mps)
     road = Course.straight(speed_mps)
-    amounts = np.cumsum(_extra(driver, powertrain, road, run)[0], axis=0)
+    amounts = np.cumsum(_extra(car, road, run)[0], axis=0)
     return _Brakes(
         np.minimum.accumulate(np.append(speed_mps, run.speed_mps[0]))[::-1],
         np.pad(amounts, ((1, 0), (0, 0)))[::-1],
         np.append(0.0, np.cumsum(run.speed_mps[0]) * STEP_S)[::-1],
-        driver.decel_mps2,
+        car.driver.decel_mps2,
     )
 
 
-def _extra(driver: Driver, powertrain: Powertrain, course: Course, run: Trajectories) -> FloatArray:
+def _extra(car: Car, course: Course, run: Trajectories) -> FloatArray:
     """Amounts beyond idling and cruising, by [vehicle, step, quantity]."""
     on_course = run.position_m <= course.turn_m + course.onward_m
     speed_mps = run.speed_mps[on_course]
     per_m = np.where(
         run.position_m[on_course, None] < 0,
-        cruising(driver, powertrain, course.approach_mps),
-        cruising(driver, powertrain, course.onward_mps),
+        cruising(car, course.approach_mps),
+        cruising(car, course.onward_mps),
     )
-    used = _mean_rates(driver, powertrain, speed_mps, run.accel_mps2[on_course])
+    used = _mean_rates(car, speed_mps, run.accel_mps2[on_course])
     extra = np.zeros((*on_course.shape, used.shape[1]))
-    extra[on_course] = (used - idling(powertrain) - per_m * speed_mps[:, None]) * STEP_S
+    extra[on_course] = (used - idling(car.powertrain) - per_m * speed_mps[:, None]) * STEP_S
     return extra
 
 
-def _mean_rates(
-    driver: Driver, powertrain: Powertrain, speed_mps: FloatArray, accel_mps2: FloatArray
-) -> FloatArray:
-    """Rates averaged over the driver's dawdling.
+def _mean_rates(car: Car, speed_mps: FloatArray, accel_mps2: FloatArray) -> FloatArray:
+    """Rates in steps that end at these speeds, averaged over the driver's dawdling.
 
     A driver who is held to a speed makes up for the last step's dawdling as well as doing this
     step's; one at full throttle cannot.
     """
-    width = following.dawdling_mps2(driver) * np.minimum(speed_mps / driver.accel_mps2, 1.0)
-    if not width.any():
-        return rates(powertrain, speed_mps, accel_mps2)
-    held = accel_mps2 < 0.99 * _pace_mps2(driver)
-    jolts = width * (_POINTS[:, None, None] - held * _POINTS[None, :, None])
-    accels = np.minimum(accel_mps2 + jolts, driver.accel_mps2).ravel()
-    found = rates(powertrain, np.tile(speed_mps, _POINTS.size**2), accels)
-    weights = np.outer(_WEIGHTS, _WEIGHTS).ravel()
-    return np.tensordot(weights, found.reshape(weights.size, len(speed_mps), -1), axes=1)
+    driver, accels, weights = car.driver, accel_mps2[None], np.ones(1)
+    if following.dawdling_mps2(driver):
+        width = following.dawdling_mps2(driver) * np.minimum(speed_mps / driver.accel_mps2, 1.0)
+        held = accel_mps2 < 0.99 * _pace_mps2(driver)
+        jolts = width * (_POINTS[:, None, None] - held * _POINTS[None, :, None])
+        weights = np.outer(_WEIGHTS, _WEIGHTS).ravel()
+        accels = np.minimum(accel_mps2 + jolts, driver.accel_mps2).reshape(len(weights), -1)
+    speeds = np.maximum(speed_mps + (accels * car.step_s - accel_mps2 * STEP_S) / 2, 0.0)
+    found = rates(car.powertrain, speeds.ravel(), accels.ravel())
+    return np.tensordot(weights, found.reshape(*accels.shape, found.shape[1]), axes=1)
 
 
 def _from_here_on(steps: FloatArray) -> FloatArray:

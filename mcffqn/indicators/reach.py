@@ -27,6 +27,8 @@ class Reach:
     chances: FloatArray
     """That the queue gets longer than each length, by [cycle, length]."""
     storage_m: float
+    peaks_s: IntArray
+    """The second of each cycle in which the most vehicles wait."""
 
     def percentile_m(self, share: float) -> float:
         """The length that this share of all cycles stays within."""
@@ -53,7 +55,10 @@ def reach(scenario: Scenario, queues: Queues, g: int) -> Reach:
     later = np.interp(caught_s, np.arange(len(arrived)), arrived) - arrived[peaks, None]
     chances = _more_than(vehicles, mean + later, variance + later)
     return Reach(
-        vehicles * place_m, np.minimum.accumulate(chances, axis=1), float(group.storage * place_m)
+        vehicles * place_m,
+        np.minimum.accumulate(chances, axis=1),
+        float(group.storage * place_m),
+        peaks,
     )
 
 

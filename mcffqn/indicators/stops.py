@@ -8,9 +8,10 @@ from mcffqn.arrays import FloatArray, kernel
 from mcffqn.indicators.manoeuvres import DELAYS, PLACES
 from mcffqn.result import Queues, Result
 
-_CLOSED_VPS = 1e-3
-_BLOCK_S = 2
-"""Arrivals are taken in blocks: about one discharge headway, and half the work."""
+_CLOSED = 1e-3
+"""A stop line that serves fewer vehicles than this is shut."""
+_BLOCK_S = 3
+"""Queues are looked at this often: about once in a discharge headway."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,6 @@ def _from_queues(result: Result, queues: Queues) -> Stops:
             shares[scenario.movement_index[name], g] = share
     passing, moving_up = _count(
         queues.arrivals,
-        queues.departures,
         queues.capacity,
         queues.mean,
         queues.busy,
@@ -56,57 +56,50 @@ def _from_queues(result: Result, queues: Queues) -> Stops:
 @kernel
 def _count(
     arrivals: FloatArray,
-    departures: FloatArray,
     capacity: FloatArray,
     mean: FloatArray,
     busy: FloatArray,
     lanes: FloatArray,
     room: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    """Each group's arrivals by place and delay, and its vehicles that move up, by places."""
+    """A sample of each group's arrivals by place and delay, and all who move up, by places."""
     seconds, groups = arrivals.shape
     passing, moving_up = np.zeros((groups, PLACES * DELAYS)), np.zeros((groups, 2 * PLACES))
-    offered = np.empty(seconds + 1)
-    for g in range(groups):
-        offered[0] = 0.0
-        for t in range(seconds):
-            offered[t + 1] = offered[t] + capacity[t, g]
-        platoon = arriving = 0.0
-        opens = cleared = 0
-        for t in range(seconds):
-            if capacity[t, g] > _CLOSED_VPS:
-                platoon = (platoon + departures[t, g] / lanes[g]) * busy[t, g]
-            elif platoon > 0:
+    offered = np.zeros((seconds + DELAYS, groups))
+    for t in range(len(offered) - 1):
+        for g in range(groups):
+            offered[t + 1, g] = offered[t, g] + capacity[min(t, seconds - 1), g]
+    platoons = np.zeros(groups)
+    for t in range(_BLOCK_S, seconds, _BLOCK_S):
+        for g in range(groups):
+            served = offered[t, g] - offered[t - _BLOCK_S, g]
+            if served > _CLOSED:
+                platoons[g] = platoons[g] * busy[t - _BLOCK_S, g] + served / lanes[g]
+            elif platoons[g] > 0:
                 # Those whom a green leaves behind have moved up by as many as it served.
-                gained = min(int(platoon / busy[t - 1, g] + 0.5), 2 * PLACES - 1)
-                moving_up[g, gained] += min(mean[t - 1, g], room[g])
-                platoon = 0.0
-            arriving += arrivals[t, g]
-            if t % _BLOCK_S or arriving <= 0:
-                continue
-            waits = busy[t - 1, g] if t else 0.0
-            ahead = mean[t - 1, g] / waits if waits > 1e-9 else 0.0
-            opens = _served_at(offered, opens, t, _CLOSED_VPS)
-            cleared = _served_at(offered, cleared, t, ahead)
-            place = min(int(platoon + ahead / lanes[g] + 0.5), PLACES - 1)
-            passing[g, opens - t] += arriving * (1 - waits)
-            passing[g, place * DELAYS + cleared - t] += arriving * waits
-            arriving = 0.0
+                last = t - _BLOCK_S - 1
+                while last > 0 and capacity[last, g] <= _CLOSED / _BLOCK_S:
+                    last -= 1
+                gained = min(int(platoons[g] + 0.5), 2 * PLACES - 1)
+                moving_up[g, gained] += min(mean[last, g], room[g])
+                platoons[g] = 0.0
+            arriving, waits = arrivals[t, g], busy[t - 1, g]
+            ahead = mean[t - 1, g] / max(waits, 1e-9)
+            place = min(int(platoons[g] + ahead / lanes[g] + 0.5), PLACES - 1)
+            passing[g, _wait_s(offered, t, g, _CLOSED)] += arriving * (1 - waits)
+            passing[g, place * DELAYS + _wait_s(offered, t, g, ahead)] += arriving * waits
     return passing, moving_up
 
 
 @kernel
-def _served_at(offered: FloatArray, guess: int, t: int, ahead: float) -> int:
-    """The second in which the capacity from t on has served those ahead; a full stop at most."""
-    last, needed = t + DELAYS - 1, offered[t] + ahead
-    if offered[min(last, len(offered) - 1)] < needed:
-        return last
-    second = min(max(guess, t), len(offered) - 2)
-    while offered[second + 1] < needed:
-        second += 1
-    while second > t and offered[second] >= needed:
-        second -= 1
-    return second
+def _wait_s(offered: FloatArray, t: int, g: int, ahead: float) -> int:
+    """The whole seconds from t until those ahead have been served; a full stop's at most."""
+    needed, wait_s = offered[t, g] + ahead, 0
+    if offered[t + DELAYS - 1, g] < needed:
+        return DELAYS - 1
+    while offered[t + wait_s + 1, g] < needed:
+        wait_s += 1
+    return wait_s
 
 
 def _from_delays(result: Result) -> Stops:

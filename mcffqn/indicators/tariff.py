@@ -7,11 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from mcffqn.arrays import FloatArray, IntArray
-from mcffqn.flows import mean_shares, spread
+from mcffqn.flows import mean_shares, section_mixes
 from mcffqn.indicators.following import Course
 from mcffqn.indicators.manoeuvres import (
     DELAYS,
     PLACES,
+    Car,
     cruising,
     getting_up_to_speed,
     idling,
@@ -64,24 +65,18 @@ def tariff(scenario: Scenario) -> Tariff:
 
 @lru_cache(maxsize=64)
 def _tariff(scenario: Scenario) -> Tariff:
-    index, classes = scenario.section_index, scenario.classes
+    index, cars = scenario.section_index, _cars(scenario)
     sources = np.array([index[m.source] for m in scenario.movements], dtype=np.int64)
     targets = np.array([index[m.target] for m in scenario.movements], dtype=np.int64)
     lengths_m = np.array([section.length_m for section in scenario.sections])
     demand = scenario.arrival_rates_vps.sum(axis=2)
-    flows = spread(scenario, demand) + 1e-9 * scenario.class_mix
-    mix = flows / flows.sum(axis=1, keepdims=True)
+    mix = section_mixes(scenario, (0,))[:, 0]
     shares, onward = mean_shares(scenario), np.eye(len(index))
     np.subtract.at(onward, (sources, targets), shares)
     to_go_m = np.linalg.solve(onward, lengths_m)
 
-    idle = np.array([idling(kind.powertrain) for kind in classes])
-    per_m = np.array(
-        [
-            [cruising(k.driver, k.powertrain, s.speed_mps) for k in classes]
-            for s in scenario.sections
-        ]
-    )
+    idle = np.array([idling(car.powertrain) for car in cars])
+    per_m = np.array([[cruising(car, s.speed_mps) for car in cars] for s in scenario.sections])
     free_flow_s = lengths_m / [section.speed_mps for section in scenario.sections]
     cruise = per_m * lengths_m[:, None, None]
     alone = cruise + idle * free_flow_s[:, None, None]
@@ -91,7 +86,7 @@ def _tariff(scenario: Scenario) -> Tariff:
     for m, movement in enumerate(scenario.movements):
         source, target = sources[m], targets[m]
         course = _course(scenario, movement, to_go_m[target])
-        for k, own in enumerate(in_fleet(classes, mix[source], course)):
+        for k, own in enumerate(in_fleet(cars, mix[source], course)):
             through = own.passing + movement.length_m * per_m[target, k]
             passing[m] += mix[source, k] * through
             moving_up[m] += mix[source, k] * own.moving_up
@@ -101,7 +96,7 @@ def _tariff(scenario: Scenario) -> Tariff:
     trip = np.linalg.solve(onward, legs.reshape(len(index), -1)).reshape(legs.shape)
     initial = np.array([scenario.initial_per_lane(s) * s.lanes for s in scenario.sections], float)
     entries = np.array([index[entry.section] for entry in scenario.entries])
-    sluggishness = [1 / k.driver.accel_mps2 + 1 / k.driver.decel_mps2 for k in classes]
+    sluggishness = [1 / car.driver.accel_mps2 + 1 / car.driver.decel_mps2 for car in cars]
     return Tariff(
         idling=idle,
         section=np.einsum("sk,skq->sq", mix, cruise),
@@ -117,6 +112,10 @@ def _tariff(scenario: Scenario) -> Tariff:
         entries=entries,
         targets=targets,
     )
+
+
+def _cars(scenario: Scenario) -> list[Car]:
+    return [Car(kind.driver, kind.powertrain, scenario.step_s) for kind in scenario.classes]
 
 
 def _course(scenario: Scenario, movement: Movement, to_go_m: float) -> Course:
@@ -137,7 +136,7 @@ def _starting(scenario: Scenario, initial: FloatArray) -> FloatArray:
     for section, vehicles in zip(scenario.sections, initial, strict=True):
         if vehicles and not scenario.leaving[section.id]:
             course = Course.straight(section.speed_mps, section.length_m / 2)
-            from_rest = [getting_up_to_speed(kind, course)[0][0] for kind in scenario.classes]
+            from_rest = [getting_up_to_speed(car, course)[0][0] for car in _cars(scenario)]
             amounts += vehicles * (scenario.class_mix @ from_rest)
     return amounts
 
@@ -145,6 +144,6 @@ def _starting(scenario: Scenario, initial: FloatArray) -> FloatArray:
 def _entering(scenario: Scenario, section: Section, mix: FloatArray) -> FloatArray:
     """A vehicle that enters slowly gets up to speed, but not the part that it has no room for."""
     course = Course.straight(section.speed_mps, _UP_TO_SPEED_M)
-    both = [getting_up_to_speed(kind, course) for kind in scenario.classes]
+    both = [getting_up_to_speed(car, course) for car in _cars(scenario)]
     speeding_up, slowing_down = np.tensordot(mix, both, axes=1)
     return np.array([speeding_up, -speeding_up - slowing_down])
