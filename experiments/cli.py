@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from mcffqn import __version__
 from mcffqn.errors import InputError, McffqnError
 
 COMMANDS = {
@@ -65,9 +66,7 @@ def application(wanted: str | None = None) -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from experiments.versions import version
-
-        print(f"mcffqn {version('mcffqn')}")
+        print(f"mcffqn {__version__}")
         raise typer.Exit
 
 

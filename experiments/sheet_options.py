@@ -60,4 +60,4 @@ def reading(
         if not text:
             raise InputError(f'--column must be TEXT=MEANING, such as "#2=NBL", not "{column}"')
         mapping[text] = meaning
-    return Reading(site, day, order and order.value, mapping, allow_gaps)
+    return Reading(site, day, order.value if order else None, mapping, allow_gaps)

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.compare import OVERALL, paired_counts
 from experiments.figures.canvas import has_glyphs, png, svg
-from experiments.figures.states import Curves, fullest_sections, states_figure
+from experiments.figures.states import Curves, panels
 from experiments.options import describe
 from experiments.output import Output, file_stem
 from experiments.performance import states_csv
@@ -130,24 +130,24 @@ def _write_states(output: Output, validation: Validation) -> None:
 
 def _write_figures(output: Output, validation: Validation) -> None:
     """The paper's Figures 4 to 12: one of all vehicles, and one of each class that has any."""
-    scenario, model, published = validation.scenario, validation.main, validation.published
+    scenario, model = validation.scenario, validation.main
     rows = paired_counts(model, validation.sumo)
-    sections = fullest_sections(scenario, rows[OVERALL].sumo, _MOST_PANELS)
-    names = "".join([scenario.name, *rows, *(scenario.sections[i].id for i in sections)])
-    as_png = has_glyphs(names)
+    as_png = has_glyphs("".join([scenario.name, *rows, *scenario.section_index]))
     if not as_png:
         output.note("no installed font has all of the site's characters, so figures are SVG.")
-    for number, (row, counts) in enumerate(rows.items(), 1):
-        if row != OVERALL and not (counts.model.any() or counts.sumo.any()):
-            continue
-        title = f"{scenario.name}: {'all' if row == OVERALL else row} vehicles"
-        if len(sections) < len(scenario.sections):
-            title += f" in the {len(sections)} fullest sections"
-        if published:
-            title += f" (as Figure {published.rows[row]['figure']} of {published.source})"
-        with states_figure(scenario, Curves.of(model.source, counts), sections, title) as figure:
-            stem = f"states-{number}-{file_stem(row)}"
-            if as_png:
-                output.write(f"{stem}.png", png(figure))
-            else:
-                output.write(f"{stem}.svg", svg(figure))
+    with panels(scenario, rows[OVERALL].sumo, _MOST_PANELS) as empty:
+        for number, (row, counts) in enumerate(rows.items(), 1):
+            if row == OVERALL or counts.model.any() or counts.sumo.any():
+                figure = empty.draw(Curves.of(model.source, counts), _title(validation, row))
+                name = f"states-{number}-{file_stem(row)}.{'png' if as_png else 'svg'}"
+                output.write(name, png(figure) if as_png else svg(figure))
+
+
+def _title(validation: Validation, row: str) -> str:
+    scenario, published = validation.scenario, validation.published
+    title = f"{scenario.name}: {'all' if row == OVERALL else row} vehicles"
+    if len(scenario.sections) > _MOST_PANELS:
+        title += f" in the {_MOST_PANELS} fullest sections"
+    if published:
+        title += f" (as Figure {published.rows[row]['figure']} of {published.source})"
+    return title

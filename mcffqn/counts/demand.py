@@ -22,7 +22,7 @@ def origin_deg(movement: str) -> float:
 
 
 def with_counts(site: SiteFile, folder: Path, notes: list[str]) -> SiteFile:
-    """The site with its legs filled in. A junction of several takes the sheet's site of its name."""
+    """The site with its legs filled in. Each of several junctions is a site of the sheet."""
     demand = site.demand
     if not site.legs and not site.junctions:
         raise InputError("demand.file: a count sheet needs the short form, [legs] or [junctions]")
@@ -53,7 +53,7 @@ def with_counts(site: SiteFile, folder: Path, notes: list[str]) -> SiteFile:
 
 
 def _choose_period(site: SiteFile, survey: Survey) -> range:
-    """The survey's intervals for the site. Its start and its interval are set if it leaves them out."""
+    """The survey's intervals for the site, whose start and interval are set if left out."""
     window = survey.window(
         site.start if "start" in site.model_fields_set else None, site.duration_s
     )

@@ -172,8 +172,9 @@ class Tally:
             run = list(group)
             beside = [totals[i] for i in (run[0] - 1, run[-1] + 1) if 0 <= i < len(starts)]
             if empty and beside and min(beside) >= _MANY:
+                start = starts[run[0]]
                 self.notes.append(
-                    f"{self.places[starts[run[0]]]}: every count from {moment_text(starts[run[0]])} "
+                    f"{self.places[start]}: every count from {moment_text(start)} "
                     f"is zero for {len(run)} intervals; taken for a break in the survey"
                 )
             else:

@@ -27,7 +27,7 @@ class Written:
 
 @dataclass(frozen=True)
 class When:
-    """An interval. Its start is in seconds from the calendar's first day, or from an undated one."""
+    """An interval. Its start is in seconds from the calendar's first day, or an undated one."""
 
     start_s: int
     length_s: int | None
@@ -65,7 +65,7 @@ class Calendar:
             self._doubtful.setdefault(stamp.dates, (text, place))
 
     def settle(self) -> None:
-        """Refuse dates that stay ambiguous. A single one changes no count, so it only gets a note."""
+        """Refuse dates that stay ambiguous. A single one changes no count, and gets a note."""
         if self._order or not self._doubtful:
             return
         (day_first, month_first), (text, place) = next(iter(self._doubtful.items()))

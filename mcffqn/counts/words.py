@@ -250,8 +250,9 @@ _ROLES: tuple[tuple[Role, str], ...] = (
     ("site", r"(int|site|node|count|study|station|signal) ?(id|no|code|name|number)|site|px"),
     (
         "site",
-        r"(intersection|junction|location)( id| no| code| name| number)?|.*(交叉口|路口|地点|点位).*",
+        r"(intersection|junction|location)( id| no| code| name| number)?",
     ),
+    ("site", r".*(交叉口|路口|地点|点位).*"),
     ("exit", r"(exit|to|destination)( dir.*| leg| arm| approach)?|出口.*"),
     ("approach", r"(entry|from|origin|approach|leg|arm)( dir.*| leg| arm| approach)?|[进入]口.*"),
     ("direction", r"(travel )?(direction|dir|bound|heading)( of travel)?|行驶方向"),

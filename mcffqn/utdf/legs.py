@@ -114,10 +114,10 @@ def link_legs(utdf: Utdf, legs: dict[str, list[Leg]], notes: list[str]) -> dict[
     for leg in (leg for arms in legs.values() for leg in arms if leg.approach):
         node, before, extra_m = _upstream(utdf, leg, set(legs))
         leg.length_m += extra_m
-        for other in legs[node] if node in legs and node != leg.node else []:
-            if other.neighbour == before and other.partner in (None, leg) and not leg.partner:
-                leg.partner, other.partner = other, leg
-                other.length_m = other.length_m if other.approach else leg.length_m
+        for back in legs[node] if node in legs and node != leg.node else []:
+            if back.neighbour == before and not back.partner and not leg.partner:
+                leg.partner, back.partner = back, leg
+                back.length_m = back.length_m if back.approach else leg.length_m
     positions = _positions(utdf, legs)
     for leg in (leg for arms in legs.values() for leg in arms):
         if other := leg.partner:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from mcffqn.errors import InputError
 from mcffqn.site.reader import from_table
 from mcffqn.site.schema import FORMAT, MAX_SECTIONS
 from mcffqn.site.street_fleet import HEAVY_CLASS, street_classes
+from mcffqn.site.writer import Imported
 from mcffqn.utdf.approaches import Approach, Group, check_columns, read_approaches
 from mcffqn.utdf.legs import Leg, link_legs, read_legs
 from mcffqn.utdf.phases import signal_table
@@ -26,20 +26,6 @@ _IGNORED = {
     "BusStops": "bus stops",
     "Midblock": "stated mid-block shares",
 }
-
-
-@dataclass(frozen=True)
-class Imported:
-    """A site file's tables, and what goes with them."""
-
-    table: dict[str, Any]
-    files: dict[str, str | bytes]
-    """By name, to be written beside the site file."""
-    signals: int
-    vehicles: float
-    """The sum of the movements' hourly volumes."""
-    notes: list[str]
-    warnings: list[str]
 
 
 def read_utdf(path: Path, signals: Sequence[str] = ()) -> Imported:
@@ -138,7 +124,7 @@ def _site_table(
         "sections": roads.sections,
         "movements": roads.movements,
     }
-    return _without_none(table)
+    return dict(_without_none(table))
 
 
 def _without_none(value: Any) -> Any:
@@ -168,8 +154,9 @@ def _classes(legs: list[Leg], notes: list[str]) -> dict[str, dict[str, Any]]:
         saturation_vph = sum(g.volume_vph * (g.saturation_vph or 0) for _, g in stated) / total
         speed_kmh = total / sum(g.volume_vph / leg.speed_kmh for leg, g in stated)
     notes.append(
-        f"vehicles are assumed to be Krauss drivers that pass {saturation_vph:,.0f} veh/h a through "
-        "lane in SUMO, none connected; the model uses each lane group's own saturation flow"
+        f"vehicles are assumed to be Krauss drivers, none connected, that pass "
+        f"{saturation_vph:,.0f} veh/h a through lane in SUMO; the model uses each lane group's "
+        "own saturation flow"
     )
     return street_classes(saturation_vph, speed_kmh, _heavy_share([group for _, group in pairs]))
 
