@@ -26,6 +26,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write one replication as plain SUMO files."""
+    from sumo_bridge.importing.exported import write_rates
     from sumo_bridge.setup import CONFIGURATION, prepare
 
     with open_output("export", site, out, as_json) as output:
@@ -35,6 +36,7 @@ def command(
         )
         setup = prepare(loaded)
         vehicles = setup.write(output.folder, seed)
+        write_rates(setup, output.folder)
         configuration = output.folder / CONFIGURATION
         output.written.append(configuration)
         output.say(f"Seed {seed} has {len(vehicles):,} vehicles. To run it:")

@@ -3,7 +3,7 @@
 import shlex
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -11,13 +11,12 @@ from experiments import options
 from experiments.output import Output, open_output
 from mcffqn.errors import InputError
 from mcffqn.files import MAX_TOML_BYTES, read_bytes
+from mcffqn.site.writer import Imported, site_text
 
 EXAMPLE = """\
 mcffqn import city.sumocfg --out city
 mcffqn import city.net.xml city.rou.xml --out city
 mcffqn import UTDF.csv --signals 12,13 --out avenue"""
-
-_SITE = "site.toml"
 
 
 def command(
@@ -43,17 +42,16 @@ def command(
         if len(files) == 1 and not looks_like_xml(files[0]):
             from mcffqn.utdf import read_utdf
 
-            imported: Any = read_utdf(files[0], chosen)
+            imported = read_utdf(files[0], chosen)
         elif chosen:
             raise InputError("--signals chooses from one UTDF file; SUMO's are imported whole")
         else:
             from sumo_bridge.importing.site import read_sumo
 
             imported = read_sumo(files)
-        warnings = getattr(imported, "warnings", [])
         source = f"Imported from {', '.join(path.name for path in files)}."
-        site = _write(output, imported.table, imported.files, [source, *warnings, *imported.notes])
-        for text in warnings:
+        site = _write(output, imported, source)
+        for text in imported.warnings:
             output.warn(text)
         for text in imported.notes:
             output.note(text)
@@ -63,24 +61,26 @@ def command(
         output.result |= {"site": site, "signals": imported.signals, "vehicles": imported.vehicles}
 
 
-def _write(
-    output: Output, table: dict[str, Any], files: dict[str, str | bytes], comments: list[str]
-) -> Path:
-    """Write the site and its files. A different site file that is already there is kept."""
-    from mcffqn.site.writer import site_text
-
-    text = site_text(table, comments=comments).encode()
-    if len(text) > MAX_TOML_BYTES:
+def _write(output: Output, imported: Imported, source: str) -> Path:
+    """Write the files, and then the site that refers to them."""
+    text = site_text(imported.table, comments=[source, *imported.warnings, *imported.notes])
+    if len(text.encode()) > MAX_TOML_BYTES:
         raise InputError(
             f"the site file would be larger than the limit of {MAX_TOML_BYTES / 1e6:g} MB; "
             "import a shorter period or a smaller network"
         )
-    if (output.folder / _SITE).is_file():
-        old = read_bytes(output.folder / _SITE, max_bytes=MAX_TOML_BYTES)
-        if old != text:
-            names = (f"site.old{number}.toml" for number in count(1))
-            kept = output.write(next(n for n in names if not (output.folder / n).exists()), old)
-            output.note(f"The site file that was there is now {kept}.")
-    for name, content in files.items():
-        output.write(name, content)
-    return output.write(_SITE, text)
+    for name, content in (imported.files | {"site.toml": text}).items():
+        if name.endswith(".toml"):
+            _keep_old(output, output.folder / name, content)
+        path = output.write(name, content)
+    return path
+
+
+def _keep_old(output: Output, path: Path, content: str | bytes) -> None:
+    """A site file may hold the user's edits, so one that differs is kept under another name."""
+    if path.is_file() and (old := read_bytes(path, max_bytes=MAX_TOML_BYTES)) != (
+        content.encode() if isinstance(content, str) else content
+    ):
+        names = (path.with_suffix(f".old{number}.toml") for number in count(1))
+        kept = output.write(next(name for name in names if not name.exists()).name, old)
+        output.note(f"The {path.name} that was there is now {kept}.")

@@ -6,6 +6,7 @@ line of its own.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import tomli_w
@@ -15,10 +16,31 @@ _INDENT = "    "
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 
 
+@dataclass(frozen=True)
+class Imported:
+    """A site file's tables as an import made them, and what goes with them."""
+
+    table: dict[str, Any]
+    files: dict[str, str | bytes]
+    """By name, to be written beside the site file."""
+    signals: int
+    vehicles: float
+    """Those of the period; for a UTDF file, the sum of the movements' hourly volumes."""
+    notes: list[str]
+    warnings: list[str]
+
+
 def site_text(table: Mapping[str, Any], *, comments: Sequence[str] = ()) -> str:
     """The file's text, under `comments`. Keys whose value is None are left out."""
     head = [line for comment in comments for line in _comment(comment)]
     return "\n".join([*head, *_table(table, ())]).lstrip("\n") + "\n"
+
+
+def without_none(value: Any) -> Any:
+    """Tables as they read back from `site_text`: without the keys whose value is None."""
+    if isinstance(value, dict):
+        return {key: without_none(item) for key, item in value.items() if item is not None}
+    return [without_none(item) for item in value] if isinstance(value, list) else value
 
 
 def _comment(text: str) -> list[str]:

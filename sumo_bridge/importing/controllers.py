@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from mcffqn.errors import InputError
-from mcffqn.signals import Signal, Timing
+from mcffqn.signals import MAX_GREEN_S, Signal, Timing
 from sumo_bridge.importing import stages
 from sumo_bridge.importing.nema import nema_stages
 from sumo_bridge.importing.roads import Roads, short_name
@@ -83,14 +83,31 @@ def read_controllers(roads: Roads, loaded: list[Tag], begin_s: float) -> dict[st
         for link in links:
             if link.tag.get("tl") and link.tag.get("linkIndex") != "-1":
                 groups[link.tag.get("tl")][name].append(link.tag.index("linkIndex", _MAX_LINKS))
-    controllers = {}
+    controllers, crossings_m = {}, _crossings_m(roads.root)
     for sumo_id, (program, names) in _running(roads.root.find("tlLogic") + loaded).items():
         if sumo_id in groups:
             free = next(n for i in count(1) if (n := f"mcffqn{i if i > 1 else ''}") not in names)
-            controller = _controller(program, dict(groups[sumo_id]), begin_s, free)
+            controller = _controller(
+                program, dict(groups[sumo_id]), crossings_m[sumo_id], begin_s, free
+            )
             if controller:
                 controllers[controller.signal.id] = controller
     return controllers
+
+
+def _crossings_m(network: Tag) -> dict[str, dict[int, float]]:
+    """The length of each signal's pedestrian crossings, by link index."""
+    lengths_m = {
+        edge.text("id"): lane.number("length")
+        for edge in network.find("edge")
+        if edge.get("function") == "crossing"
+        for lane in edge.find("lane")
+    }
+    found: dict[str, dict[int, float]] = defaultdict(dict)
+    for tag in network.find("connection"):
+        if tag.get("tl") and tag.get("to") in lengths_m and tag.get("linkIndex") != "-1":
+            found[tag.get("tl")][tag.index("linkIndex", _MAX_LINKS)] = lengths_m[tag.get("to")]
+    return found
 
 
 def _running(programs: list[Tag]) -> dict[str, tuple[Tag, set[str]]]:
@@ -107,7 +124,7 @@ def _running(programs: list[Tag]) -> dict[str, tuple[Tag, set[str]]]:
 
 
 def _controller(
-    program: Tag, groups: stages.Groups, begin_s: float, free: str
+    program: Tag, groups: stages.Groups, crossings_m: dict[int, float], begin_s: float, free: str
 ) -> Controller | None:
     if program.get("programID") == "off":
         program.fail("switches the signal off; remove it, or make the junction unsignalised")
@@ -120,8 +137,10 @@ def _controller(
         blocks, lead_s = stages.split(phases)
         if not blocks:
             return None
-        found = [stages.stage_of(block, number) for number, block in enumerate(blocks, 1)]
-        greens_s = tuple(block.green_s for block in blocks)
+        found = [
+            stages.stage_of(block, number, crossings_m) for number, block in enumerate(blocks, 1)
+        ]
+        greens_s = tuple(min(block.green_s, MAX_GREEN_S) for block in blocks)
     name = short_name(program.text("id"), _MAX_SIGNAL_NAME)
     signal = stages.signal_of(name, found, Timing(greens_s), phases)
     if signal.cycle_s < 1:

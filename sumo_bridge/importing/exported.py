@@ -15,7 +15,7 @@ from pydantic import Field
 
 from mcffqn.arrays import FloatArray
 from mcffqn.errors import InputError
-from mcffqn.files import read_bytes, read_toml, write_whole
+from mcffqn.files import MAX_TOML_BYTES, read_text, read_toml, write_whole
 from mcffqn.scenario import Scenario
 from mcffqn.site.schema import MAX_DURATION_S
 from mcffqn.site.writer import site_text
@@ -24,7 +24,6 @@ from sumo_bridge.importing.fleet import Types
 from sumo_bridge.importing.roads import Roads, movement_name, short_name
 from sumo_bridge.importing.sources import Sources
 from sumo_bridge.importing.tally import Counts, Tally, add, follow
-from sumo_bridge.importing.xmlfile import MAX_BYTES
 from sumo_bridge.markup import safe_id
 from sumo_bridge.setup import DEMAND, Setup
 
@@ -45,6 +44,8 @@ class Exported(Table):
     smooth: bool
     site: dict[str, Any]
     """Keys of the site file."""
+    parameters: str | None = None
+    """The text of the site's parameter file."""
     powertrains: dict[str, dict[str, Any]]
     entering: _Rows
     turning: _Rows
@@ -60,7 +61,7 @@ def write_rates(setup: Setup, folder: Path) -> None:
         "initial_load": scenario.initial_load,
         "prices": asdict(scenario.prices),
     }
-    routes = read_bytes(folder / DEMAND, max_bytes=100 * MAX_BYTES)
+    routes, stored = (folder / DEMAND).read_bytes(), scenario.parameter_file
     table = {
         "format": FORMAT,
         "routes_sha256": hashlib.sha256(routes).hexdigest(),
@@ -68,6 +69,7 @@ def write_rates(setup: Setup, folder: Path) -> None:
         "duration_s": counted.duration_s,
         "interval_s": counted.interval_s,
         "smooth": counted.smooth,
+        "parameters": stored and read_text(stored, max_bytes=MAX_TOML_BYTES),
         "site": site,
         "powertrains": {
             safe_id(kind.id): {k: v for k, v in asdict(kind.powertrain).items() if k != "fuel"}

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import combinations
 
+from mcffqn.signals import MAX_GREEN_S
 from sumo_bridge.importing.controllers import Controller
 from sumo_bridge.importing.demand import Demand
 from sumo_bridge.importing.roads import Roads, allows, short_name
@@ -30,7 +31,10 @@ def network_notes(sources: Sources, roads: Roads) -> Iterator[str]:
     if reserved:
         yield f"The model puts buses and the like in the car lanes, not in {some(reserved)}."
     if crossings := sum(tag.get("function") == "crossing" for tag in roads.root.find("edge")):
-        yield f"Pedestrian crossings ({crossings}) keep their signals, but nobody walks on them."
+        yield (
+            f"Nobody walks on the pedestrian crossings ({crossings}). They keep their signals, "
+            "and minimum greens leave time to cross where the present ones do."
+        )
     junctions = Counter(tag.get("type") for tag in roads.root.find("junction"))
     for kind in _APPROXIMATED_JUNCTIONS:
         if junctions[kind]:
@@ -74,6 +78,9 @@ def signal_warnings(roads: Roads, controllers: Collection[Controller]) -> Iterat
             f"{kind:.40} programs became fixed-time, with each phase's {greens}: {some(names)}. "
             "The site's present plan is therefore not your controller."
         )
+    endless = [c.signal.id for c in controllers if any(b.green_s > MAX_GREEN_S for b in c.blocks)]
+    if endless:
+        yield f"Greens were cut to the limit of {MAX_GREEN_S} s: {some(endless)}."
     for signal in (controller.signal for controller in controllers):
         clashes = [
             f"{a} with {b}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from mcffqn.errors import InputError
 from mcffqn.scenario import MAX_VEHICLES
 from mcffqn.site.reader import from_table
 from mcffqn.site.schema import FORMAT, MAX_DURATION_S, MAX_SECTIONS
+from mcffqn.site.writer import Imported, without_none
 from sumo_bridge.importing import omissions, tables
 from sumo_bridge.importing.controllers import read_controllers
 from sumo_bridge.importing.demand import ENDLESS_S, Demand, read_demand
@@ -27,18 +28,6 @@ _IDLE_S = 900
 """A period that the configuration leaves open keeps at most this much time without demand."""
 
 
-@dataclass(frozen=True)
-class Imported:
-    """A site's tables, and the files to write beside it."""
-
-    table: dict[str, Any]
-    files: dict[str, bytes]
-    signals: int
-    vehicles: int
-    notes: list[str]
-    warnings: list[str]
-
-
 def read_sumo(paths: Sequence[Path]) -> Imported:
     """Import a configuration, or a network and the files that load on it."""
     notes: list[str] = []
@@ -51,6 +40,10 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
         )
     types = read_types(sources.others, sources.network)
     demand = read_demand(sources.network, sources.others, roads, types, sources.number("begin", 0))
+    if not demand.streams:
+        reasons = " or ".join(demand.left_out)
+        cause = f"its vehicles {reasons}" if reasons else "give its route files too"
+        raise InputError(f"{paths[0]}: has no motor traffic on roads for cars; {cause}")
     begin_s, duration_s = _period(sources, demand.streams, paths[0], notes)
     scale = sources.number("scale", 1)
     streams, vehicles = _in_period(demand, begin_s, duration_s, scale, paths[0])
@@ -81,7 +74,9 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
         table |= exported[0].site
         for kind, name in class_of.items():
             table["classes"][name] |= exported[0].powertrains.get(kind, {})
-    table = _without_none(table)
+        if exported[0].parameters:
+            files["params.toml"] = exported[0].parameters
+    table = without_none(table)
     try:
         scenario = from_table(table)
     except InputError as error:
@@ -102,10 +97,6 @@ def _period(
     sources: Sources, streams: list[Stream], given: Path, notes: list[str]
 ) -> tuple[float, int]:
     """The configuration's period or, where that is open or over the limit, the demand's."""
-    if not streams:
-        raise InputError(
-            f"{given}: has no motor traffic that can drive on the network; give routes"
-        )
     first_s = min(stream.begin_s for stream in streams)
     begin_s = sources.number("begin", first_s // _IDLE_S * _IDLE_S)
     end_s = sources.number("end", -1, low=-1)
@@ -185,9 +176,9 @@ def _settings(sources: Sources, notes: list[str]) -> dict[str, Any]:
     return {"step_s": step_s, "options": options or None}
 
 
-def _copies(sources: Sources) -> tuple[dict[str, bytes], dict[str, Any]]:
+def _copies(sources: Sources) -> tuple[dict[str, str | bytes], dict[str, Any]]:
     """The files that runs of the site need, and their keys in [sumo]."""
-    files: dict[str, bytes] = {}
+    files: dict[str, str | bytes] = {}
     names: dict[str, list[str]] = {"network": [], "additional": [], "routes": []}
     for file in (sources.network, *sources.others):
         if file is sources.network:
@@ -204,9 +195,3 @@ def _copies(sources: Sources) -> tuple[dict[str, bytes], dict[str, Any]]:
     return files, {key: value or None for key, value in names.items()} | {
         "network": names["network"][0]
     }
-
-
-def _without_none(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
-    return [_without_none(item) for item in value] if isinstance(value, list) else value

@@ -120,12 +120,16 @@ def signal_of(name: str, stages: list[Stage], timing: Timing, phases: list[Phase
         timing,
         on_red=on_red,
         min_cycle_s=min(Signal.min_cycle_s, cycle_s),
-        max_cycle_s=max(Signal.max_cycle_s, cycle_s),
+        max_cycle_s=min(max(Signal.max_cycle_s, cycle_s), 3600),
     )
 
 
-def stage_of(block: Block, number: int) -> Stage:
-    """A block as a stage. Its intergreen is as long as SUMO's."""
+def stage_of(block: Block, number: int, crossings_m: dict[int, float]) -> Stage:
+    """A block as a stage. Its intergreen is as long as SUMO's.
+
+    `crossings_m` has the length of each pedestrian crossing, by link index. The minimum green
+    leaves time to cross, but is never above the present green.
+    """
     main, after = block.main, block.intergreen
     continuing = tuple(m for m in main.aspects if all(m in p.green for p in (main, *after)))
     ending = main.green - set(continuing)
@@ -137,6 +141,9 @@ def stage_of(block: Block, number: int) -> Stage:
         low_s = high_s = block.green_s
     elif high_s <= low_s:
         high_s = Stage.max_green_s
+    for i, state in enumerate(main.tag.text("state")):
+        if i in crossings_m and state in "Gg":
+            low_s = max(low_s, math.ceil(Signal.walk_s + crossings_m[i] / Signal.walk_speed_mps))
     return Stage(
         name=" ".join(main.tag.get("name").split())[:80] or f"stage {number}",
         protected=main.showing(Aspect.PROTECTED),
@@ -144,8 +151,8 @@ def stage_of(block: Block, number: int) -> Stage:
         continuing=continuing,
         yellow_s=yellow_s,
         all_red_s=round(_total_s(after) - yellow_s, 3),
-        min_green_s=round(min(low_s, block.green_s), 3),
-        max_green_s=round(max(min(high_s, MAX_GREEN_S), block.green_s), 3),
+        min_green_s=round(min(low_s, block.green_s, MAX_GREEN_S), 3),
+        max_green_s=round(min(max(high_s, block.green_s), MAX_GREEN_S), 3),
     )
 
 

@@ -154,7 +154,7 @@ def _as_utf8(data: bytes, path: Path) -> bytes:
 
 def _tree(plain: bytes, path: Path) -> Tag:
     parser = expat.ParserCreate("utf-8")
-    opened = [Tag("", {}, path, 0)]
+    opened = [Tag("additional", {}, path, 1)]
 
     def start(name: str, attributes: dict[str, str]) -> None:
         tag = Tag(name, attributes, path, parser.CurrentLineNumber)
@@ -177,4 +177,6 @@ def _tree(plain: bytes, path: Path) -> Tag:
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}: line {error.lineno}: is not valid XML: {cause}") from None
-    return opened[0].children[0]
+    root = opened[0].children[0]
+    # SUMO also loads a file that is one bare element, such as a tlLogic.
+    return opened[0] if "id" in root.attributes and root.name != "net" else root
