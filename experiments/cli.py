@@ -17,6 +17,8 @@ COMMANDS = {
     "evaluate": "evaluate",
     "validate": "validate",
     "optimize": "optimize",
+    "stress": "stress",
+    "sensitivity": "sensitivity",
     "export": "export",
     "counts": "counts",
     "new": "new",

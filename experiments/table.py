@@ -118,7 +118,7 @@ def csv_text(text: str) -> str:
 
     SUMO's ids for the reverse of a road, such as "-42#1", can run nothing and are kept as they are.
     """
-    if re.fullmatch(r"-[\w#.]+", text):
+    if re.fullmatch(r"-[\w#.]+(>-?[\w#.]+)?", text):
         return text
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 

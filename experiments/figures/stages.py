@@ -1,7 +1,5 @@
 """A signal's stages as arrows, and its cycle as a bar for each ring."""
 
-import math
-
 from matplotlib.axes import Axes
 
 from experiments.figures.arms import arms_of, draw_arrow, draw_strip
@@ -21,31 +19,40 @@ from mcffqn.scenario import Scenario
 from mcffqn.signals import Signal
 
 _PER_ROW = 4
-_ICON_IN, _ROW_IN, _RING_IN, _AXIS_IN = 1.25, 1.55, 0.3, 0.45
+_HEAD_IN, _ICON_IN, _ROW_IN, _RING_IN, _AXIS_IN = 0.2, 1.25, 1.55, 0.3, 0.45
 
 
 def stages_picture(scenario: Scenario, signal: Signal) -> Picture:
     """The stage diagram of one signal."""
     rings = sorted({stage.ring for stage in signal.stages})
-    rows = math.ceil(len(signal.stages) / _PER_ROW)
+    rows = _rows(signal, rings)
     bars_in = len(rings) * _RING_IN
-    height_in = rows * _ROW_IN + bars_in + _AXIS_IN + 0.1
+    height_in = _HEAD_IN + len(rows) * _ROW_IN + bars_in + _AXIS_IN + 0.1
     width = _ICON_IN / PAGE_WIDTH_IN
     with drawing(PAGE_WIDTH_IN, height_in) as figure:
-        for k, stage in enumerate(signal.stages):
-            row, column = divmod(k, _PER_ROW)
-            centre = 0.08 + 0.9 * (column + 0.5) / min(len(signal.stages), _PER_ROW)
-            bottom = 1 - (row + 1) * _ROW_IN / height_in
-            axes = figure.add_axes((centre - width / 2, bottom, width, _ICON_IN / height_in))
-            axes.set_title(f"{k + 1}. {shortened(stage.name, 20)}", loc="center")
-            _draw_stage(axes, scenario, signal, k)
+        heading = f"Signal {shortened(signal.id, 60)}"
+        figure.text(0, 1 - 0.15 / height_in, heading, size=9, weight="bold")
+        for row, stages in enumerate(rows, 1):
+            bottom = 1 - (_HEAD_IN + row * _ROW_IN) / height_in
+            for column, k in enumerate(stages):
+                centre = 0.08 + 0.9 * (column + 0.5) / len(stages)
+                axes = figure.add_axes((centre - width / 2, bottom, width, _ICON_IN / height_in))
+                axes.set_title(f"{k + 1}. {shortened(signal.stages[k].name, 20)}", loc="center")
+                _draw_stage(axes, scenario, signal, k)
         axes = figure.add_axes((0.08, _AXIS_IN / height_in, 0.9, bars_in / height_in))
         _draw_rings(axes, signal, rings)
         caption = (
-            f"Signal {signal.id}: cycle {signal.cycle_s:g} s, offset {signal.timing.offset_s:g} s. "
+            f"Cycle {signal.cycle_s:g} s, offset {signal.timing.offset_s:g} s. "
             "Solid arrows are protected; dashed ones give way. Bars show green, yellow and all-red."
         )
         return Picture.of(figure, caption)
+
+
+def _rows(signal: Signal, rings: list[int]) -> list[list[int]]:
+    """The stages in running order, each ring starting a row."""
+    running = sorted(range(len(signal.stages)), key=lambda k: signal.stages[k].barrier)
+    by_ring = [[k for k in running if signal.stages[k].ring == ring] for ring in rings]
+    return [ks[i : i + _PER_ROW] for ks in by_ring for i in range(0, len(ks), _PER_ROW)]
 
 
 def _draw_stage(axes: Axes, scenario: Scenario, signal: Signal, k: int) -> None:

@@ -6,7 +6,7 @@ from experiments.corridor import corridor
 from experiments.figures.canvas import Picture
 from experiments.figures.junction import junctions_picture
 from experiments.figures.stages import stages_picture
-from experiments.figures.states import Curves, fullest_sections, states_figure
+from experiments.figures.states import Curves, panels
 from experiments.figures.time_space import time_space_picture
 from experiments.report.page import Block, Part
 from experiments.table import Column, Table, UnitSystem
@@ -53,9 +53,11 @@ def _service(result: Result, parameters: Parameters) -> list[Block]:
     rows = table(result, parameters)
     if not rows.movements:
         return []
-    worst = sorted(rows.junctions, key=lambda row: -row.delay_s * row.volume_vph)[:_MOST_DRAWINGS]
-    drawn = [row for row in rows.junctions if row in worst]
-    scope = f" The {len(drawn)} junctions with the most delay are drawn."
+    signals = {signal.id for signal in result.scenario.signals}
+    main = [row for row in rows.junctions if row.id in signals] or rows.junctions
+    worst = sorted(main, key=lambda row: -row.delay_s * row.volume_vph)[:_MOST_DRAWINGS]
+    drawn = [row for row in main if row in worst]
+    scope = f" The tables have all {len(rows.junctions)} junctions; the main ones are drawn."
     return [
         f"As the {result.source} model predicts it." + scope * (len(drawn) < len(rows.junctions)),
         *(
@@ -140,6 +142,6 @@ def _queues(result: Result, sumo: Ensemble | None) -> Picture:
         curves = Curves(result.source, result.counts.sum(axis=2))
     else:
         curves = Curves.of(result.source, paired_counts(result, sumo)[OVERALL])
-    sections = fullest_sections(result.scenario, curves.reference, _QUEUE_PANELS)
-    with states_figure(result.scenario, curves, sections) as figure:
+    with panels(result.scenario, curves.reference, _QUEUE_PANELS) as empty:
+        figure = empty.draw(curves, "Mean number of vehicles")
         return Picture.of(figure, "Vehicles, queued or moving, in the sections that hold the most.")

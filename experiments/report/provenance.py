@@ -6,16 +6,17 @@ import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
 from experiments.output import Output
-from experiments.versions import version
+from mcffqn import __version__
 from mcffqn.files import read_text
 from mcffqn.site.reader import bundled_folder
 from sumo_bridge import install
 
-_LIBRARIES = ("mcffqn", "numpy", "numba", "scipy")
+_LIBRARIES = ("numpy", "numba", "scipy")
 _MOST_QUOTED_BYTES = 100_000
 
 
@@ -40,8 +41,8 @@ class Provenance:
 
 def provenance(output: Output, seeds: Mapping[str, Sequence[int]]) -> Provenance:
     """That of the command now running."""
-    versions = [f"{name} {version(name)}" for name in _LIBRARIES]
-    versions.append(f"Python {platform.python_version()}")
+    versions = [f"mcffqn {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {version(name)}" for name in _LIBRARIES]
     if seeds:
         versions.insert(1, f"SUMO {install.version()}")
     facts = {"Versions": ", ".join(versions)}
