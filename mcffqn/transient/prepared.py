@@ -16,7 +16,8 @@ from mcffqn.transient.records import History, Network, State
 from mcffqn.transient.roads import Roads
 from mcffqn.transient.tails import tail_table
 
-_KEPT = 8
+_KEPT = 72
+"""A robust plan is solved on up to 64 days in turn."""
 _recent: list[tuple[tuple[object, ...], "Prepared"]] = []
 
 
