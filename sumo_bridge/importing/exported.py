@@ -8,12 +8,13 @@ import hashlib
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mcffqn.arrays import FloatArray
+from mcffqn.clock import clock_text
 from mcffqn.errors import InputError
 from mcffqn.files import MAX_TOML_BYTES, read_text, read_toml, write_whole
 from mcffqn.scenario import Scenario
@@ -42,7 +43,7 @@ class Exported(Table):
     duration_s: int = Field(ge=1, le=MAX_DURATION_S)
     interval_s: int = Field(ge=1, le=MAX_DURATION_S)
     smooth: bool
-    site: dict[str, Any]
+    site: dict[Literal["name", "start", "initial_load", "prices"], Any]
     """Keys of the site file."""
     parameters: str | None = None
     """The text of the site's parameter file."""
@@ -57,7 +58,7 @@ def write_rates(setup: Setup, folder: Path) -> None:
     counted = _expected(scenario)
     site = {
         "name": scenario.name,
-        "start": clock(scenario.start_clock_s),
+        "start": clock_text(scenario.start_clock_s),
         "initial_load": scenario.initial_load,
         "prices": asdict(scenario.prices),
     }
@@ -112,12 +113,6 @@ def read_rates(
         and all(not b or movement_name(a, b) in roads.movements for a, b in counted.turning)
     )
     return (exported, counted) if fits else None
-
-
-def clock(time_s: float) -> str:
-    """A time of day."""
-    minutes, seconds = divmod(int(time_s) % 86_400, 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
 
 
 def _expected(scenario: Scenario) -> Tally:

@@ -133,7 +133,7 @@ def classes_of(
             "each with the mean of its types' parameters."
         )
     classes: dict[str, ClassTable] = {}
-    class_of = {}
+    class_of: dict[str, str] = {}
     for group in groups:
         own = len(group) == 1 and group[0] not in _BUILT_IN
         name = _unused(short_name(group[0], 40) if own else types.vehicle_class(group[0]), classes)

@@ -136,6 +136,7 @@ def _links(root: Tag, normal: dict[str, Tag], edges: dict[str, Edge]) -> dict[Ta
     links = {}
     for tag in connections:
         ends = (tag.text("from"), tag.text("to"))
+        tag.index("toLane", _MAX_LINKS_AT_JUNCTION)
         for name in ends:
             if name not in normal and not name.startswith(":"):
                 tag.fail(f'the network has no edge "{name}"')

@@ -41,7 +41,7 @@ def fastest_routes(network: XmlFile, zones: list[Tag], trips: list[tuple[Tag, st
                 folder=folder,
             )
         except SimulationError as error:
-            if "Error:" not in str(error):
+            if install.SYSTEM_PACKAGES in str(error):
                 raise
             raise InputError(f"{network.path}: trips cannot be routed on it: {error}") from None
         found = {

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mcffqn.clock import clock_text
 from mcffqn.errors import InputError
 from mcffqn.scenario import MAX_VEHICLES
 from mcffqn.site.reader import from_table
@@ -14,7 +15,7 @@ from mcffqn.site.writer import Imported, without_none
 from sumo_bridge.importing import omissions, tables
 from sumo_bridge.importing.controllers import read_controllers
 from sumo_bridge.importing.demand import ENDLESS_S, Demand, read_demand
-from sumo_bridge.importing.exported import RATES, clock, read_rates
+from sumo_bridge.importing.exported import RATES, read_rates
 from sumo_bridge.importing.fleet import classes_of, read_types, with_connected
 from sumo_bridge.importing.roads import Roads, read_roads
 from sumo_bridge.importing.sources import DRIVING_OPTIONS, Sources, elements, read_sources
@@ -62,7 +63,7 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
     table: dict[str, Any] = {
         "format": FORMAT,
         "name": "".join(filter(str.isprintable, paths[0].name.split(".")[0]))[:80] or "site",
-        "start": clock(begin_s),
+        "start": clock_text(begin_s),
         "duration_s": counted.duration_s,
         "drive_on": "left" if roads.root.get("lefthand") in ("true", "1") else "right",
         **tables.demand_tables(counted, classes, class_of),
@@ -71,7 +72,7 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
         "sumo": names | {"begin_s": begin_s, **settings, "types": class_of},
     }
     if exported:
-        table |= exported[0].site
+        table.update(exported[0].site.items())
         for kind, name in class_of.items():
             table["classes"][name] |= exported[0].powertrains.get(kind, {})
         if exported[0].parameters:

@@ -29,7 +29,8 @@ def turn_shares(sources: Sources, roads: Roads, bounds_s: FloatArray) -> tuple[C
     for links in roads.movements.values():
         if links[0].source.tag.text("id") not in sinks:
             leaving[links[0].source.name].append(links[0])
-    shares, defaulted = {}, set()
+    shares: Counts = {}
+    defaulted = set()
     for section, links in leaving.items():
         weights = np.array([stated[link.movement] for link in links])
         missing = weights.sum(axis=0) == 0
