@@ -110,7 +110,7 @@ def read_scenario(
         loaded = loaded.with_plan(read_plan(plan, loaded))
         output.used(plan)
     if greens is not None:
-        loaded = _with_greens(loaded, greens)
+        loaded = with_greens(loaded, greens)
     output.say(describe(loaded, scenario))
     for note in loaded.notes:
         output.note(note)
@@ -189,7 +189,8 @@ def listed(text: str) -> list[str]:
     return re.split(r"\s*[,;/\uff0c]\s*|\s+", text.strip())
 
 
-def _with_greens(scenario: Scenario, greens: str) -> Scenario:
+def with_greens(scenario: Scenario, greens: str) -> Scenario:
+    """The scenario under the greens that --greens gives."""
     try:
         greens_s = [float(green) for green in listed(greens)]
     except ValueError:

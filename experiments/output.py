@@ -66,12 +66,9 @@ class Output:
             self.save(table)
 
     def save(self, table: Table) -> Path:
-        """Write a table's CSV file."""
-        return self.write_csv(f"{table.name}.csv", table.in_units(self.units).csv())
-
-    def write_csv(self, name: str, text: str) -> Path:
-        """Write CSV text, with the byte-order mark that Excel needs if it is not ASCII."""
-        return self.write(name, text if text.isascii() else f"\ufeff{text}")
+        """Write a table's CSV file, with the byte-order mark that Excel needs if not ASCII."""
+        text = table.in_units(self.units).csv()
+        return self.write(f"{table.name}.csv", text if text.isascii() else f"\ufeff{text}")
 
     def write(self, name: str, content: str | bytes) -> Path:
         """Write a file into the folder, whole or not at all."""

@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 from commands import CHINESE, FORMULA, awkward_site, run, run_json
 
+from experiments import options
 from experiments.table import Column, Table
 from experiments.validation.published import published_for
+from mcffqn.errors import SimulationError
 from mcffqn.plans import plan_text
 from mcffqn.site.reader import load
 from mcffqn.solver import solve
@@ -50,6 +52,24 @@ def test_bad_option_is_refused_before_any_work(tmp_path, capfd, arguments, cause
     assert (status, printed) == (2, "")
     assert cause in said.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+@pytest.mark.parametrize(
+    ("failure", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, ""),
+        (SimulationError("seed 3 failed"), 1, "Error: seed 3 failed"),
+        (KeyError("x"), 1, "Error: unexpected KeyError: 'x' (set MCFFQN_DEBUG=1 to see where)"),
+    ],
+)
+def test_failure_gives_its_status_and_no_traceback(capfd, monkeypatch, failure, status, message):
+    def fail(*_):
+        raise failure
+
+    monkeypatch.delenv("MCFFQN_DEBUG", raising=False)
+    monkeypatch.setattr(options, "describe", fail)
+    found, printed, said = run(capfd, "export", "tee", "--json")
+    assert (found, printed, said.strip()) == (status, "", message)
 
 
 def test_evaluate_gives_the_librarys_result(tmp_path, capfd):
@@ -102,8 +122,8 @@ def test_export_lists_every_sections_lanes(tmp_path, capfd):
 
 def test_validate_reports_the_errors_of_the_replications_it_names(tmp_path, capfd):
     site = awkward_site(tmp_path)
-    options = ["--scenario", "1,2", "--seeds", 3, "--first-seed", 5, "--jobs", 1, "--out", "v"]
-    found = run_json(capfd, "validate", site, *options)
+    chosen = ["--scenario", "1,2", "--seeds", 3, "--first-seed", 5, "--jobs", 1, "--out", "v"]
+    found = run_json(capfd, "validate", site, *chosen)
     second = found["scenarios"]["2"]
     runs = list(replications(load(site, 2), [5, 6, 7]))
     sumo = np.mean([replication.counts for replication in runs], axis=0)
@@ -119,6 +139,13 @@ def test_validate_reports_the_errors_of_the_replications_it_names(tmp_path, capf
     assert found["errors"]["paper"]["overall"]["relative_pct"] == pytest.approx(np.mean(both))
     assert (found["seeds"], second["published"]) == (3, None)
     assert len(list((tmp_path / "v" / "scenario-2").glob("states-*"))) == 3
+
+
+def test_auto_seeds_reach_the_precision_asked_for(tmp_path, capfd):
+    chosen = ["--seeds", "auto", "--precision", 30, "--jobs", 1, "--model", "paper"]
+    found = run_json(capfd, "validate", awkward_site(tmp_path), *chosen)
+    assert found["seeds"] >= 10
+    assert 0 < found["delay_margin_s"] <= 0.3 * found["delay_s"]["sumo"]
 
 
 def test_published_errors_belong_to_the_unchanged_scenarios_alone():

@@ -2,12 +2,12 @@
 
 import csv
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from browser import CHROMIUM, chromium
 from commands import CHINESE, FORMULA, SCRIPT, awkward_site, run_json
-from defusedxml import ElementTree
 
 from experiments.corridor import corridor, green_band
 from experiments.figures import canvas
@@ -15,6 +15,8 @@ from mcffqn.site.reader import load
 
 RUNS = {
     "validate": ["--seeds", 2],
+    "optimize": ["--evaluations", 30, "--seeds", 2],
+    "stress": ["--surge", f"{FORMULA}_west_inlet,20,60,2", "--seeds", 2],
 }
 
 

@@ -55,4 +55,4 @@ def command(
                 f"queues reach the edge of the site: {waiting:,.0f} vehicles still wait to enter "
                 "at the end. Their wait counts as delay."
             )
-        output.write_csv("states.csv", performance.states_csv(loaded, {"vehicles": result.counts}))
+        output.write("states.csv", performance.states_csv(loaded, {"vehicles": result.counts}))

@@ -125,7 +125,7 @@ def _caution(output: Output, validation: Validation) -> None:
 def _write_states(output: Output, validation: Validation) -> None:
     columns = {name: result.counts for name, result in validation.sources.items()}
     columns["sumo_sd"] = np.sqrt(validation.sumo.variance)
-    output.write_csv("states.csv", states_csv(validation.scenario, columns))
+    output.write("states.csv", states_csv(validation.scenario, columns))
 
 
 def _write_figures(output: Output, validation: Validation) -> None:
