@@ -4,7 +4,7 @@ import logging
 import socket
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -31,7 +31,8 @@ _pools: dict[str, Pool] = {}
 def connected(address: str, jobs: int | None) -> Iterator[tuple[Parallel, Run]]:
     """A joblib pool on a cluster, and the function that its tasks call."""
     call, expected = uuid.uuid4().hex, _versions()
-    with _client(address) as client:
+    client = _connect(address)
+    with _quiet(), client:
         try:
             _check_workers(client, address, expected)
             queued = jobs or max(_QUEUED, 2 * sum(client.nthreads().values()))
@@ -39,14 +40,15 @@ def connected(address: str, jobs: int | None) -> Iterator[tuple[Parallel, Run]]:
                 Parallel(backend=_backend(client, address), pre_dispatch=queued, **AS_THEY_FINISH),
                 partial(_run, call, expected),
             )
+        except OSError as error:
+            raise _given_up(address, error) from None
         finally:
             if client.status == "running":
                 with suppress(Exception):  # Whatever ended the call is the thing to report.
                     client.run(_dismiss, call, on_error="ignore", callback_timeout=CONNECT_S)
 
 
-@contextmanager
-def _client(address: str) -> Iterator[Any]:
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
         from distributed.comm.addressing import get_address_host_port
@@ -58,22 +60,27 @@ def _client(address: str) -> Iterator[Any]:
         host, port = "", 0
     if not host or not 0 < port < 2**16:
         raise InputError(f'"{address}" is not a scheduler\'s address, such as tcp://host:8786')
-    # Dask logs a traceback for each failure that is reported here in a sentence.
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)
     try:
-        try:
-            client = Client(address, timeout=CONNECT_S, set_as_default=False)
-        except Exception as error:
-            raise SimulationError(
-                f"the Dask scheduler at {address} cannot be reached: {error}. "
-                "Check the address, and that `dask scheduler` runs there"
-            ) from None
-        with client:
-            yield client
+        return Client(address, timeout=CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise SimulationError(
+            f"the Dask scheduler at {address} cannot be reached: {error}. "
+            "Check the address, and that `dask scheduler` runs there"
+        ) from None
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each failure that is reported here in a sentence."""
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = [log.level for log in logs]
+    try:
+        for log in logs:
+            log.setLevel(logging.CRITICAL + 1)
+        yield
     finally:
-        log.setLevel(level)
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)
 
 
 def _check_workers(client: Any, address: str, expected: str) -> None:
@@ -103,30 +110,36 @@ def _backend(client: Any, address: str) -> Any:
             # Given a cluster of one thread, joblib would run everything on the client.
             return 2
 
-        def submit(self, func: object, callback: Callable[[object], None]) -> Any:
+        def submit(self, func: Any, callback: Callable[[object], None]) -> Any:
             # A task that Dask gives up on never calls back, and joblib would wait for ever.
+            ((_, (*_, seed), _),) = func.items
+
+            def report(done: Future[object]) -> None:
+                if error := done.exception():
+                    callback(_given_up(f"{address}, running seed {seed},", error))
+
             future = super().submit(func, callback)
-            future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
+            future.add_done_callback(report)
             return future
 
         def retrieve_result_callback(self, out: object) -> Any:
             if isinstance(out, BaseException):
-                raise _given_up(address, out)
+                raise out if isinstance(out, SimulationError) else _given_up(address, out)
             return super().retrieve_result_callback(out)
 
     return Backend(client=client)
 
 
-def _given_up(address: str, error: BaseException) -> SimulationError:
+def _given_up(where: str, error: BaseException) -> SimulationError:
     from distributed import KilledWorker
 
-    if isinstance(error, CancelledError):
+    if isinstance(error, CancelledError | OSError):
         cause = "the scheduler was lost, or cancelled the runs"
     elif isinstance(error, KilledWorker):
         cause = "workers died again and again; see their logs"
     else:
-        cause = f"{error!r}. {_SAME_EVERYWHERE}"
-    return SimulationError(f"the cluster at {address} failed: {cause}. Finished runs are kept")
+        cause = f"{str(error).split('. ')[0] or repr(error)}. {_SAME_EVERYWHERE}"
+    return SimulationError(f"the cluster at {where} failed: {cause}. Finished runs are kept")
 
 
 def _versions() -> str:

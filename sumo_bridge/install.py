@@ -46,7 +46,8 @@ def version() -> str:
 def environment() -> dict[str, str]:
     """This process's environment, less what points to another SUMO."""
     kept = {name: value for name, value in os.environ.items() if not name.endswith("_AS_TRACI")}
-    return {**kept, "SUMO_HOME": str(home())}
+    projections = str(home() / "data" / "proj")
+    return {**kept, "SUMO_HOME": str(home()), "PROJ_DATA": projections, "PROJ_LIB": projections}
 
 
 def check_display() -> None:

@@ -29,6 +29,8 @@ ATTEMPTS = 3
 _RUNS_PER_CHILD = 100
 """Then it is replaced, so that whatever SUMO leaks does not add up."""
 _MESSAGE_LINES = 20
+_MALLOC = "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=33554432"
+"""SUMO chases pointers all over its heap, which goes faster on huge pages. Only glibc reads it."""
 
 
 @contextmanager
@@ -155,6 +157,7 @@ class _Child:
 def _environment() -> dict[str, str]:
     """A child imports what its parent would, and computes on one thread."""
     return {
+        "GLIBC_TUNABLES": _MALLOC,
         **install.environment(),
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
         **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),

@@ -77,6 +77,17 @@ def test_lone_worker_does_the_work_and_a_lost_scheduler_is_reported(dask, monkey
             runs.result()
 
 
+def test_run_whose_workers_keep_dying_is_reported_with_its_seed(dask):
+    dask.local.scheduler.allowed_failures = 0
+    worker = dask.add_worker()
+    with ThreadPoolExecutor(1) as thread:
+        runs = thread.submit(replications, short(duration_s=86400), [7], dask.workers)
+        wait_for(lambda: sumo_children(worker.pid))
+        worker.kill()
+        with pytest.raises(SimulationError, match="seed 7, failed: workers died"):
+            runs.result()
+
+
 def test_worker_with_another_sumo_is_named(dask, tmp_path):
     (record := tmp_path / "other" / "eclipse_sumo-1.20.0.dist-info").mkdir(parents=True)
     (record / "METADATA").write_text("Name: eclipse-sumo\nVersion: 1.20.0\n")
