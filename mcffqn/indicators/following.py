@@ -205,7 +205,7 @@ def _keeps_gap(speed: float, room_m: float, before: bool) -> bool:
 def _controller_mps2(
     habits: _Habits, speed: float, limit: float, room_m: float, ahead: float, keeping_gap: bool
 ) -> float:
-    """Closing on the set speed, or on a gap, which is 1 s behind a human, with SUMO's default gains."""
+    """Closing on the set speed or on a gap (1 s behind a human), with SUMO's default gains."""
     if not keeping_gap:
         return 0.4 * (limit - speed)
     if habits.follows == _CONNECTED:

@@ -14,8 +14,9 @@ from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.result import LaneGroup, Queues
 from mcffqn.scenario import Scenario
 
-_UNSIGNALISED_CYCLE_S = 60
-_MAX_POINTS = 200
+UNSIGNALISED_CYCLE_S = 60
+"""Where there is no signal, this stands in for a cycle."""
+_MAX_POINTS = 400
 _erfc = np.vectorize(math.erfc, otypes=[float])
 
 
@@ -32,7 +33,12 @@ class Reach:
 
     def percentile_m(self, share: float) -> float:
         """The length that this share of all cycles stays within."""
-        return _length_at(self.lengths_m, self.chances.mean(axis=0), 1 - share)
+        return float(np.interp(share, 1 - self.chances.mean(axis=0), self.lengths_m))
+
+    @property
+    def longest_m(self) -> float:
+        """The expected length in the worst cycle."""
+        return float((self.chances[:, :-1] @ np.diff(self.lengths_m)).max())
 
     @property
     def spillback(self) -> float:
@@ -43,29 +49,36 @@ class Reach:
 def reach(scenario: Scenario, queues: Queues, g: int) -> Reach:
     """The reach of group g's queue."""
     group = queues.groups[g]
-    place_m = queues.spacing_m[g] / len(group.lanes)
     peaks = _peaks(scenario, group, queues.mean[:, g])
-    mean, variance = queues.mean[peaks, g, None], queues.variance[peaks, g, None]
-    arrived = np.cumsum(queues.arrivals[:, g])
-    most = math.ceil(4 * (mean + 3 * np.sqrt(variance)).max() + 10)
-    vehicles = np.linspace(0, most, min(most, _MAX_POINTS) + 1)
+    mean = queues.mean[peaks, g, None]
+    variance = np.maximum(queues.variance[peaks, g, None], 0.0)
+    place_m = queues.spacing_m[g] / _open_lanes(scenario, group, peaks)[:, None]
+    most = math.ceil(3 * (mean + 3 * np.sqrt(variance)).max() + 10)
+    lengths_m = np.linspace(0, most * place_m.max(), min(most, _MAX_POINTS) + 1)
     # The queue is counted at the stop line, which a vehicle would reach later than the back.
     pace_s_per_m = 1 / queues.wave_mps[g] + 1 / scenario.section(group.section).speed_mps
-    caught_s = peaks[:, None] + (vehicles + 1) * place_m * pace_s_per_m
+    caught_s = peaks[:, None] + (lengths_m + place_m) * pace_s_per_m
+    arrived = np.cumsum(queues.arrivals[:, g])
     later = np.interp(caught_s, np.arange(len(arrived)), arrived) - arrived[peaks, None]
-    chances = _more_than(vehicles, mean + later, variance + later)
-    return Reach(
-        vehicles * place_m,
-        np.minimum.accumulate(chances, axis=1),
-        float(group.storage * place_m),
-        peaks,
-    )
+    chances = _more_than(lengths_m / place_m, mean + later, variance + later)
+    storage_m = group.storage * queues.spacing_m[g] / len(group.lanes)
+    return Reach(lengths_m, np.minimum.accumulate(chances, axis=1), float(storage_m), peaks)
+
+
+def _open_lanes(scenario: Scenario, group: LaneGroup, seconds: IntArray) -> IntArray:
+    """The lanes that a queue stands in; if all are shut, it waits before them in as many."""
+    shut = np.zeros((len(group.lanes), len(seconds)), dtype=bool)
+    for closure in scenario.closures:
+        if closure.section == group.section and closure.lane in group.lanes:
+            during = (closure.start_s <= seconds) & (seconds < closure.end_s)
+            shut[group.lanes.index(closure.lane)] |= during
+    return np.where(shut.all(axis=0), len(group.lanes), (~shut).sum(axis=0))
 
 
 def _peaks(scenario: Scenario, group: LaneGroup, mean: FloatArray) -> IntArray:
     """The second of each whole cycle in which the most vehicles wait."""
     signals = [scenario.signal_of[name] for name in group.movements if name in scenario.signal_of]
-    starts = list(range(0, len(mean) + 1, _UNSIGNALISED_CYCLE_S))
+    starts = list(range(0, len(mean) + 1, UNSIGNALISED_CYCLE_S))
     if signals:
         starts = [round(start) for start, _ in signals[0].cycles(len(mean) + 0.1) if start >= 0]
     cycles = [(first, last) for first, last in pairwise(starts) if first < last] or [(0, len(mean))]
@@ -79,7 +92,3 @@ def _more_than(count: FloatArray, mean: FloatArray, variance: FloatArray) -> Flo
     plain = (count + 0.5 - mean) / deviation
     normal = 6 / skew * (np.cbrt(1 + skew * plain / 2) - 1) + skew / 6
     return np.asarray(_erfc(normal / math.sqrt(2)) / 2)
-
-
-def _length_at(lengths_m: FloatArray, chances: FloatArray, chance: float) -> float:
-    return float(np.interp(-chance, -chances, lengths_m))

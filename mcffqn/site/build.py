@@ -24,7 +24,7 @@ from mcffqn.scenario import (
 )
 from mcffqn.signals import Signal, Stage, Timing
 from mcffqn.site.conflicts import with_right_of_way
-from mcffqn.site.schema import ClassTable, MovementTable, SignalTable, SiteFile
+from mcffqn.site.schema import ClassTable, EventTable, MovementTable, SignalTable, SiteFile
 from mcffqn.site.shares import whole
 from mcffqn.tables import suggestion
 
@@ -217,20 +217,31 @@ def _entry(site: SiteFile, name: str, classes: dict[str, ClassTable], notes: lis
 
 
 def _events(site: SiteFile) -> tuple[tuple[Surge, ...], tuple[Closure, ...]]:
-    surges, closures = [], []
-    for number, event in enumerate(site.events, 1):
-        place = f"event {number}"
-        if not event.start_s < min(event.end_s, site.duration_s):
-            raise InputError(f"{place}: start_s must come before end_s and the end of the period")
-        if event.kind == "surge" and event.factor is not None and event.lane is None:
-            _known(event.section, site.entries, place=place, kind="entry")
-            surges.append(Surge(event.section, event.start_s, event.end_s, event.factor))
-        elif event.kind == "closure" and event.lane is not None and event.factor is None:
-            _known(event.section, site.sections, place=place, kind="section")
-            closures.append(Closure(event.section, event.start_s, event.end_s, event.lane))
-        else:
-            raise InputError(f"{place}: a surge takes a factor, and a closure a lane")
-    return tuple(surges), tuple(closures)
+    events = [
+        read_event(table, site.duration_s, site.entries, site.sections, f"event {number}")
+        for number, table in enumerate(site.events, 1)
+    ]
+    surges = tuple(event for event in events if isinstance(event, Surge))
+    return surges, tuple(event for event in events if isinstance(event, Closure))
+
+
+def read_event(
+    event: EventTable,
+    duration_s: int,
+    entries: Collection[str],
+    sections: Collection[str],
+    place: str,
+) -> Surge | Closure:
+    """The event that a table describes, at a site with these entries and sections."""
+    if not event.start_s < min(event.end_s, duration_s):
+        raise InputError(f"{place}: start_s must come before end_s and the end of the period")
+    if event.kind == "surge" and event.factor is not None and event.lane is None:
+        _known(event.section, entries, place=place, kind="entry")
+        return Surge(event.section, event.start_s, event.end_s, event.factor)
+    if event.kind == "closure" and event.lane is not None and event.factor is None:
+        _known(event.section, sections, place=place, kind="section")
+        return Closure(event.section, event.start_s, event.end_s, event.lane)
+    raise InputError(f"{place}: a surge takes a factor, and a closure a lane")
 
 
 def _origin(site: SiteFile, folder: Path) -> Origin | None:

@@ -1,0 +1,1 @@
+"""`mcffqn sensitivity`: which uncertain inputs matter, and what the connected share does."""

@@ -1,0 +1,1 @@
+"""`mcffqn stress`: how plans cope with surges and closures."""
