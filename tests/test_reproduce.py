@@ -1,25 +1,13 @@
 """`mcffqn reproduce`: its verdicts, and a run on a tiny budget."""
 
-import json
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from commands import run, run_json
 
-from experiments import cli
 from experiments.reproduce import algorithms, congestion, prices
-from experiments.reproduce.bench import Bench
 from experiments.reproduce.findings import published
-from mcffqn.parameters import Parameters
-from mcffqn.site.reader import load
 
 BASELINE, OPTIMISED = congestion.printed_values("table9"), congestion.printed_values("table10")
-
-
-def run(capfd, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        cli.main(["reproduce", *map(str, arguments)])
-    return stop.value.code, *capfd.readouterr()
 
 
 def verdicts(claims):
@@ -31,7 +19,7 @@ def test_stored_tables_9_and_10_give_the_papers_table_11():
     change = congestion.change_pct(BASELINE, OPTIMISED)
     first = [-37.64, -29.14, -54.16, -48.83, -28.22, -38.74, -52.91]
     last = [-12.87, -10.71, -19.96, -28.43, -9.40, -22.48, -19.75]
-    assert change[:, [0, -1]].T == pytest.approx(np.array([first, last]), abs=0.005)
+    assert change[:, [0, -1]] == pytest.approx(np.column_stack([first, last]), abs=0.005)
 
 
 def test_papers_own_gains_fail_only_the_claims_that_its_table_11_contradicts():
@@ -62,33 +50,24 @@ def test_papers_table_13_bears_out_its_claims_and_plans_deaf_to_prices_do_not():
     assert verdicts(claims) == [False] * 6 + [True]
 
 
-def test_dearer_fuel_raises_the_cost_of_the_best_plan():
-    site = replace(load("kunshan"), duration_s=120)
-    bench = Bench(site, Parameters(), "transient", evaluations=2, runs=2, jobs=1)
-    rows = prices.tables12_and_13(bench).tables[0].rows
-    costs = np.array([row[3:] for row in rows if row[0] == "Fuel" and row[2] == "ours"])
-    assert costs.shape == (5, 5)
-    assert (np.diff(costs, axis=0) > 0).all()
-
-
 def test_figure_3_matches_at_the_speed_limit_and_not_at_table_4s_speed(capfd, tmp_path):
-    status, out, _ = run(capfd, "Fig. 3", "--json", "--out", tmp_path)
-    claims = json.loads(out)["items"]["figure3"]["claims"]
-    assert (status, [claim["holds"] for claim in claims]) == (0, [True, False, True])
+    result = run_json(capfd, "reproduce", "Fig. 3", "--out", tmp_path)
+    assert [claim["holds"] for claim in result["items"]["figure3"]["claims"]] == [True, False, True]
     assert (tmp_path / "figure3.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_small_budget_repeats_every_item_and_says_that_it_is_small(capfd, tmp_path):
     budget = ("--evaluations", 3, "--runs", 2, "--jobs", 1)
-    status, out, _ = run(capfd, *budget, "--json", "--out", tmp_path)
-    result = json.loads(out)
-    assert status == 0
+    result = run_json(capfd, "reproduce", *budget, "--out", tmp_path)
     assert any("budget" in warning for warning in result["warnings"])
     tables = {name: rows for i in result["items"].values() for name, rows in i["tables"].items()}
     # Table 2's hourly totals.
     assert [row["mean_vph"] for row in tables["figure2"]] == pytest.approx([670, 431, 463, 227])
     assert all(row["optimised_objective"] <= row["webster_objective"] for row in tables["plans"])
     assert all(row["evaluations"] <= 3 for row in tables["table7"] if row["source"] == "ours")
+    ours = [row for row in tables["table12"] if row["source"] == "ours"]
+    for price in ("Time", "Electricity", "Fuel"):
+        assert (np.diff([row["load_1"] for row in ours if row["price"] == price]) > 0).all()
     wanted = {f"table{n}.csv" for n in (3, *range(7, 14))} | {"figure13.png", "report.html"}
     assert wanted <= {path.name for path in tmp_path.iterdir()}
 
@@ -98,7 +77,7 @@ def test_small_budget_repeats_every_item_and_says_that_it_is_small(capfd, tmp_pa
     [(["table99"], "choose from"), (["table6"], "mcffqn validate"), (["--runs", 1], "--runs")],
 )
 def test_wrong_item_or_budget_is_refused_before_any_work(capfd, tmp_path, arguments, words):
-    status, _, err = run(capfd, *arguments, "--out", tmp_path / "out")
+    status, _, err = run(capfd, "reproduce", *arguments, "--out", tmp_path / "out")
     assert status == 2
     assert words in err
     assert not (tmp_path / "out").exists()

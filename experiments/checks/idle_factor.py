@@ -1,0 +1,68 @@
+"""The published model with and without the factor 1 - PE of eq. 8, each fitted to Kunshan."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from calibration.compare import errors
+from calibration.design import conditions
+from experiments.checks.arguments import read_workers
+from mcffqn.arrays import FloatArray
+from mcffqn.paper.model import solve
+from mcffqn.paper.parameters import PaperParameters
+from mcffqn.quantity import quantities
+from mcffqn.site.reader import load
+from sumo_bridge.ensemble import Ensemble, ensembles
+from sumo_bridge.runner import Workers
+
+_CONDITIONS = 40
+_EVERY_S = 7
+_LEAST = 1e-3
+
+
+def check(workers: Workers) -> None:
+    """Print each variant's mean relative error on the fitted and the held-out conditions."""
+    design = list(islice(conditions(load("kunshan")), _CONDITIONS))
+    groups: dict[str, list[Ensemble]] = {"fitted": [], "held out": []}
+    runs = ensembles([(condition.scenario, condition.seeds) for condition in design], workers)
+    for condition, sumo in zip(design, runs, strict=True):
+        groups["held out" if condition.held_out else "fitted"].append(sumo)
+    for idle_factor in (False, True):
+        parameters = _fit(groups["fitted"], idle_factor)
+        print(f"{'With' if idle_factor else 'Without'} 1 - PE: {parameters}")
+        for name, group in groups.items():
+            found = [
+                errors(solve(s.mean.scenario, parameters, idle_factor=idle_factor), s)["overall"]
+                for s in group
+            ]
+            error, floor = np.mean([(e.relative_pct, e.noise_floor_pct) for e in found], axis=0)
+            print(f"  {len(group)} {name}: {error:.1f} % (noise floor {floor:.1f} %)")
+
+
+def _fit(group: Sequence[Ensemble], idle_factor: bool) -> PaperParameters:
+    """Least relative error, in the logarithms of the parameters."""
+    seen = [(sumo.mean.scenario, sumo.mean.counts[::_EVERY_S].sum(axis=2)) for sumo in group]
+
+    def residuals(logs: FloatArray) -> FloatArray:
+        parameters = PaperParameters(*np.exp(logs).tolist())
+        parts = [
+            (solve(s, parameters, idle_factor=idle_factor).counts[::_EVERY_S].sum(axis=2) - counts)
+            / counts.mean()
+            for s, counts in seen
+        ]
+        return np.concatenate(parts, axis=None)
+
+    declared = [
+        (q.default, max(q.low, _LEAST), q.high) for q in quantities(PaperParameters).values()
+    ]
+    start, low, high = np.log(declared).T
+    best = least_squares(
+        residuals, start, bounds=(low, high), loss="soft_l1", f_scale=0.1, ftol=1e-4
+    )
+    return PaperParameters(*np.exp(best.x).tolist())
+
+
+if __name__ == "__main__":
+    check(read_workers(__doc__))
