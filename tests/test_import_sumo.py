@@ -43,6 +43,24 @@ def test_flows_of_every_kind_become_their_volumes(tmp_path):
     assert (south[0], south[-1]) == pytest.approx((0.15, 0.1))
 
 
+def test_flows_that_leave_their_times_open_depart_as_in_sumo(tmp_path):
+    times = [
+        'number="7"',
+        'period="11"',
+        'begin="0" end="150" number="10"',
+        'period="4" number="6"',
+    ]
+    flows = (f'<flow id="{i}" from="top0A0" to="A0left0" {t}/>' for i, t in enumerate(times))
+    configuration = simulation(
+        tmp_path, "".join(sorted(flows, key=lambda f: "begin" not in f)), begin=100
+    )
+    result, site = imported(configuration)
+    with engine.running(configuration) as sumo:
+        sumo.simulationStep(300)
+        assert result.vehicles == int(sumo.simulation.getParameter("", "stats.vehicles.loaded"))
+    assert len(prepare(site.with_own_trips()).write(tmp_path / "run", 1)) == result.vehicles
+
+
 def test_vehicles_follow_named_routes_and_distributions_and_may_end_early(tmp_path):
     routes = """
         <route id="on" edges="left0A0 A0right0"/>
@@ -64,7 +82,7 @@ def test_trips_between_zones_and_junctions_are_routed(tmp_path):
         <trip id="stuck" depart="2" from="A0top0" to="A0left0"/>"""
     result, site = imported(simulation(tmp_path, trips, additional=zones))
     assert volumes(site) == {"left0A0>A0top0": 1, "top0A0>A0bottom0": 1}
-    assert said(result, "have no route were left out: 1")
+    assert said(result, "find no route on roads for cars were left out: 1")
 
 
 def test_flows_without_a_destination_follow_turn_ratios_or_else_jtrrouters_defaults(tmp_path):

@@ -4,13 +4,13 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
-from sumo_bridge.importing.fleet import DEFAULT_TYPE, Types, shares_of
-from sumo_bridge.importing.roads import Roads, movement_name
+from sumo_bridge.importing.fleet import DEFAULT_TYPE, Types
+from sumo_bridge.importing.roads import Roads
+from sumo_bridge.importing.routes import RouteBook
 from sumo_bridge.importing.routing import DESTINATIONS, fastest_routes
 from sumo_bridge.importing.sources import elements
-from sumo_bridge.importing.streams import Route, Stream
+from sumo_bridge.importing.streams import Mix, Route, Stream
 from sumo_bridge.importing.xmlfile import Tag, XmlFile
 
 ENDLESS_S = 1e15
@@ -20,8 +20,11 @@ _INSERTION = re.compile(
     r"(depart|arrival)(Lane|Pos|PosLat|Speed)|speedFactor|insertionChecks",
 )
 _UNTIMED = ("triggered", "containerTriggered", "split")
+_NO_TYPES: Mix[str] = Mix({})
+_NO_ROUTES: Mix[Route] = Mix({})
 
-Routes = dict[Route, float]
+Period = tuple[float, float]
+"""The simulation's begin and end. The end is negative if there is none."""
 
 
 @dataclass(frozen=True)
@@ -29,37 +32,51 @@ class Demand:
     """Motor traffic on the sections, and the rest by the reason for leaving it out."""
 
     streams: list[Stream]
-    left_out: dict[str, list[Stream]]
+    left_out: dict[str, list[tuple[Stream, float]]]
+    """Streams, and what share of each."""
     simplified: Counter[str]
     """How many elements have each feature that is ignored."""
 
 
 def read_demand(
-    network: XmlFile, files: Sequence[XmlFile], roads: Roads, types: Types, begin_s: float
+    network: XmlFile, files: Sequence[XmlFile], roads: Roads, types: Types, period_s: Period
 ) -> Demand:
-    """Read all demand, and route the trips."""
+    """Read all demand, and route the trips. Flows that state no times take those of `period_s`."""
     demand = Demand([], defaultdict(list), Counter())
-    named = _named_routes(files, roads)
-    read: list[tuple[Tag, Stream]] = []
+    book, trips = RouteBook(files, roads), []
+    mixes: dict[str, tuple[Mix[str], dict[str, float]]] = {}
     for tag in _demand_tags(files):
         if tag.get("depart") in _UNTIMED or tag.get("begin") in _UNTIMED:
             demand.simplified["wait for a passenger or a load, and were left out"] += 1
             continue
-        stream = _timed(tag, begin_s)
-        mix = types.mix(tag.get("type", DEFAULT_TYPE), tag)
-        for name in mix.keys() - (motor := {n: p for n, p in mix.items() if types.is_motor(n)}):
-            reason = f"are of class {types.vehicle_class(name):.40}"
-            demand.left_out[reason].append(replace(stream, types={name: mix[name]}))
-        if motor:
-            read.append((tag, _with_routes(tag, replace(stream, types=motor), named, roads)))
-            demand.simplified.update(_ignored(tag, named))
-    trips = [(tag, types.vehicle_class(min(s.types))) for tag, s in read if not s.routes]
-    found = iter(fastest_routes(network, elements(files, "taz"), trips))
-    for _, stream in read:
-        _place(
-            stream if stream.routes else replace(stream, routes={next(found): 1.0}), roads, demand
-        )
+        stream, name = _timed(tag, period_s), tag.get("type", DEFAULT_TYPE)
+        if name not in mixes:
+            mixes[name] = _motor_and_others(types.mix(name, tag), types)
+        motor, others = mixes[name]
+        for vehicle_class, share in others.items():
+            demand.left_out[f"are of class {vehicle_class:.40}"].append((stream, share))
+        if motor.shares:
+            demand.simplified.update(_ignored(tag, book))
+            stream = _with_routes(tag, replace(stream, types=motor), book)
+            if stream.routes is _NO_ROUTES:
+                trips.append((tag, stream))
+            else:
+                _add(demand, stream, book, otherwise="take a way that is closed to cars")
+    wishes = [(tag, types.vehicle_class(next(iter(s.types.shares)))) for tag, s in trips]
+    found = fastest_routes(network, elements(files, "taz"), wishes)
+    for (tag, stream), route in zip(trips, found, strict=True):
+        routed = replace(stream, routes=book.single(route, tag))
+        _add(demand, routed, book, otherwise="find no route on roads for cars")
     return demand
+
+
+def _motor_and_others(shares: dict[str, float], types: Types) -> tuple[Mix[str], dict[str, float]]:
+    """The motor vehicles' shares by type, and the others' by vClass."""
+    others: dict[str, float] = defaultdict(float)
+    for name, share in shares.items():
+        if not types.is_motor(name):
+            others[types.vehicle_class(name)] += share
+    return Mix({name: share for name, share in shares.items() if types.is_motor(name)}), others
 
 
 def _demand_tags(files: Sequence[XmlFile]) -> Iterator[Tag]:
@@ -71,15 +88,15 @@ def _demand_tags(files: Sequence[XmlFile]) -> Iterator[Tag]:
             yield replace(flow, attributes=period | flow.attributes)
 
 
-def _timed(tag: Tag, start_s: float) -> Stream:
+def _timed(tag: Tag, period_s: Period) -> Stream:
     """A stream that has its times, but no types or routes yet."""
     key = "begin" if tag.name == "flow" else "depart"
     at_start = tag.get(key, "begin" if tag.name == "flow" else "") in ("begin", "now")
-    begin_s = start_s if at_start else tag.number(key)
+    begin_s = period_s[0] if at_start else tag.number(key)
     if tag.name != "flow":
-        return Stream("single", begin_s, begin_s, 0.0, {}, {})
+        return Stream("single", begin_s, begin_s, 0.0, _NO_TYPES, _NO_ROUTES)
     end_s = tag.number("end", ENDLESS_S, low=begin_s)
-    stream = Stream("even", begin_s, end_s, 0.0, {}, {})
+    stream = Stream("even", begin_s, end_s, 0.0, _NO_TYPES, _NO_ROUTES)
     hourly = next((key for key in ("vehsPerHour", "perHour") if key in tag.attributes), None)
     if found := re.fullmatch(r"exp\((.*)\)", tag.get("period")):
         stream = replace(stream, spacing="poisson", rate_vps=tag.parsed(found[1], "period"))
@@ -93,7 +110,8 @@ def _timed(tag: Tag, start_s: float) -> Stream:
         stream = replace(stream, spacing="coin", rate_vps=tag.number("probability"))
     elif "number" in tag.attributes:
         # A flow that has no time to spread over leaves within a second.
-        span_s = 86_400 if end_s == ENDLESS_S else max(end_s - begin_s, 1)
+        open_s = period_s[1] if period_s[1] >= 0 else begin_s + 86_400
+        span_s = max((open_s if end_s == ENDLESS_S else end_s) - begin_s, 1)
         return replace(stream, end_s=begin_s + span_s, rate_vps=tag.number("number") / span_s)
     else:
         tag.fail("needs one of number, period, vehsPerHour and probability")
@@ -102,74 +120,21 @@ def _timed(tag: Tag, start_s: float) -> Stream:
     return stream
 
 
-@dataclass(frozen=True)
-class _NamedRoutes:
-    tags: dict[str, Tag]
-    routes: dict[str, Routes]
-
-    def get(self, name: str, user: Tag) -> Routes:
-        if name not in self.routes:
-            user.fail(f'there is no route "{name:.80}"')
-        return self.routes[name]
-
-
-def _named_routes(files: Sequence[XmlFile], roads: Roads) -> _NamedRoutes:
-    named = _NamedRoutes({}, {})
-    for tag in sorted(elements(files, "route", "routeDistribution"), key=lambda tag: tag.name):
-        for part in (*(t for t in tag.find("route") if t.get("id") and t.get("edges")), tag):
-            named.routes[part.text("id")] = _routes(part, named, roads)
-            named.tags[part.text("id")] = part
-    return named
-
-
-def _routes(tag: Tag, named: _NamedRoutes, roads: Roads) -> Routes:
-    """The routes of a route or a routeDistribution, with their shares."""
-    if tag.name == "route":
-        if "refId" in tag.attributes:
-            return named.get(tag.text("refId"), tag)
-        return {_edges(tag, tag.text("edges").split(), roads): 1.0}
-    names = tag.get("routes").split()
-    weights = [tag.parsed(p, "probabilities") for p in tag.get("probabilities").split()]
-    weights += [1.0] * (len(names) - len(weights))
-    parts = [(named.get(name, tag), w) for name, w in zip(names, weights, strict=False)]
-    parts += [(_routes(t, named, roads), t.number("probability", 1.0)) for t in tag.find("route")]
-    mix: Routes = defaultdict(float)
-    for routes, weight in parts:
-        for route, share in routes.items():
-            mix[route] += weight * share
-    return shares_of(mix, tag)
-
-
-def _edges(tag: Tag, names: list[str], roads: Roads) -> Route:
-    for name in names:
-        if name not in roads.edges and name not in roads.other_edges:
-            tag.fail(f'the network has no edge "{name:.80}"')
-    return tuple(names)
-
-
-def _with_routes(tag: Tag, stream: Stream, named: _NamedRoutes, roads: Roads) -> Stream:
+def _with_routes(tag: Tag, stream: Stream, book: RouteBook) -> Stream:
     """With its routes, unless it is a trip that needs routing."""
     insertion = tuple(pair for pair in tag.attributes.items() if _INSERTION.fullmatch(pair[0]))
-    stream = replace(stream, insertion=insertion)
-    own = tag.find("route", "routeDistribution")
-    if own or tag.get("route"):
-        routes = _routes(own[0], named, roads) if own else named.get(tag.text("route"), tag)
-        shortest = min(map(len, routes))
-        first = tag.index("departEdge", shortest) if tag.get("departEdge").isdigit() else 0
-        last = tag.index("arrivalEdge", shortest) + 1 if tag.get("arrivalEdge").isdigit() else None
-        cut: Routes = defaultdict(float)
-        for route, share in routes.items():
-            cut[route[first:last]] += share
-        return replace(stream, routes=dict(cut))
-    stated = _edges(tag, f"{tag.get('from')} {tag.get('via')} {tag.get('to')}".split(), roads)
+    if routes := book.of(tag):
+        return replace(stream, insertion=insertion, routes=routes)
+    stated = book.single(tuple(f"{tag.get('from')} {tag.get('via')} {tag.get('to')}".split()), tag)
     if tag.attributes.keys() & DESTINATIONS or tag.find("stop"):
-        return stream
-    tag.text("from")
-    return replace(stream, routes={stated: 1.0}, open_ended=True)
+        return replace(stream, insertion=insertion)
+    if not tag.get("from"):
+        tag.fail("needs a route, or from and to")
+    return replace(stream, insertion=insertion, routes=stated, open_ended=True)
 
 
-def _ignored(tag: Tag, named: _NamedRoutes) -> Iterator[str]:
-    parts = [tag, *tag.find("route"), named.tags.get(tag.get("route"), tag)]
+def _ignored(tag: Tag, book: RouteBook) -> Iterator[str]:
+    parts = [tag, *tag.find("route"), book.tags.get(tag.get("route"), tag)]
     if any(part.find("stop") for part in parts):
         yield "have stops, which were left out"
     if any(part.get("repeat", "0") != "0" for part in parts):
@@ -178,17 +143,10 @@ def _ignored(tag: Tag, named: _NamedRoutes) -> Iterator[str]:
         yield "start or end along an edge; the model takes the whole edge"
 
 
-def _place(stream: Stream, roads: Roads, demand: Demand) -> None:
-    """Add a stream with its edges as sections, or leave out the routes that cars cannot drive."""
-    kept = {}
-    for route, share in stream.routes.items():
-        sections = tuple(roads.edges[name].name for name in route if name in roads.edges)
-        joined = all(movement_name(*pair) in roads.movements for pair in pairwise(sections))
-        if route and joined and len(sections) == len(route):
-            kept[sections] = share
-        else:
-            reason = "take a way that is closed to cars" if route else "have no route"
-            types = {name: part * share for name, part in stream.types.items()}
-            demand.left_out[reason].append(replace(stream, types=types))
-    if kept:
+def _add(demand: Demand, stream: Stream, book: RouteBook, *, otherwise: str) -> None:
+    """Add a stream on the sections. What cars cannot drive is left out, for this reason."""
+    kept = book.on_sections(stream.routes)
+    if kept.shares:
         demand.streams.append(replace(stream, routes=kept))
+    if len(kept.shares) < len(stream.routes.shares):
+        demand.left_out[otherwise].append((stream, stream.types.total * (1 - kept.total)))

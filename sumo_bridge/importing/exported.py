@@ -51,6 +51,14 @@ class Exported(Table):
     entering: _Rows
     turning: _Rows
 
+    def restore(self, table: dict[str, Any], files: dict[str, str | bytes]) -> None:
+        """Put all but the demand back into an imported site's tables and files."""
+        table.update(self.site.items())
+        for kind, name in table["sumo"]["types"].items():
+            table["classes"][name] |= self.powertrains.get(kind, {})
+        if self.parameters:
+            files["params.toml"] = self.parameters
+
 
 def write_rates(setup: Setup, folder: Path) -> None:
     """Write rates.toml beside an exported replication."""

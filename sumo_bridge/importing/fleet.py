@@ -175,6 +175,8 @@ def _class_table(tag: Tag, sources: Sources) -> ClassTable:
     def take(key: str, default: float) -> float:
         return tag.parsed(rest.pop(key), key) if key in rest else default
 
+    if take("scale", 1) != 1:
+        tag.fail("a type's own scale cannot be imported; multiply its flows instead")
     model = rest.pop("carFollowModel", sources.option("default.carfollowmodel", "Krauss"))
     driver = _EXACT.get(model, "idm" if model in _LIKE_IDM else "krauss")
     vehicle_class = rest.pop("vClass", CAR)

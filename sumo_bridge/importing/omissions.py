@@ -49,10 +49,8 @@ def network_notes(sources: Sources, roads: Roads) -> Iterator[str]:
 
 def demand_notes(demand: Demand, begin_s: float, end_s: float) -> Iterator[str]:
     """What was left out of the demand."""
-    for reason, streams in demand.left_out.items():
-        if count := round(
-            sum(s.departures(begin_s, end_s) * sum(s.types.values()) for s in streams)
-        ):
+    for reason, parts in demand.left_out.items():
+        if count := round(sum(s.departures(begin_s, end_s) * share for s, share in parts)):
             yield f"Vehicles that {reason} were left out: {count:,}."
     for feature, count in demand.simplified.items():
         yield f"Some vehicles or flows ({count:,}) {feature}."

@@ -1,5 +1,6 @@
 """Running an imported site on the files that it came from."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import isclose
@@ -10,7 +11,7 @@ from mcffqn.files import read_bytes
 from mcffqn.fleet import VehicleClass
 from mcffqn.scenario import Origin, Scenario
 from sumo_bridge.importing.controllers import Controller, read_controllers
-from sumo_bridge.importing.demand import read_demand
+from sumo_bridge.importing.demand import Period, read_demand
 from sumo_bridge.importing.fleet import read_types
 from sumo_bridge.importing.own_trips import OwnTrips
 from sumo_bridge.importing.roads import CAR, Roads, allows, kmh, movement_name, read_roads
@@ -32,7 +33,6 @@ class _Loaded:
     roads: Roads
     controllers: dict[str, Controller]
     network: Network
-    begin_s: float
 
 
 def from_origin(scenario: Scenario, origin: Origin) -> tuple[Network, str, str, OwnTrips | None]:
@@ -41,6 +41,7 @@ def from_origin(scenario: Scenario, origin: Origin) -> tuple[Network, str, str, 
     _check_unchanged(scenario, origin, loaded)
     own = scenario.own_trips and scenario.with_own_trips().own_trips
     classes = [kind if own else _going_anywhere(kind, loaded.roads) for kind in scenario.classes]
+    period_s = origin.begin_s, origin.begin_s + scenario.duration_s
     programs = (
         loaded.controllers[signal.id].under(signal, origin.begin_s, scenario.duration_s)
         for signal in scenario.signals
@@ -49,7 +50,7 @@ def from_origin(scenario: Scenario, origin: Origin) -> tuple[Network, str, str, 
         loaded.network,
         document("additional", (vehicle_type(kind, imported=True) for kind in classes)),
         document("additional", programs),
-        _own_trips(loaded, tuple(map(_stored, origin.routes))) if own else None,
+        _own_trips(loaded, tuple(map(_stored, origin.routes)), period_s) if own else None,
     )
 
 
@@ -71,16 +72,16 @@ def _load(network: _Stored, additional: tuple[_Stored, ...], begin_s: float) -> 
     }
     numbers = {e.name: e.car_lanes for e in roads.edges.values()}
     built = Network(file.plain, edge, numbers, counted_lanes(file.plain, edge, driven), {})
-    return _Loaded(file, others, roads, controllers, built, begin_s)
+    return _Loaded(file, others, roads, controllers, built)
 
 
 @lru_cache(maxsize=2)
-def _own_trips(loaded: _Loaded, routes: tuple[_Stored, ...]) -> OwnTrips:
+def _own_trips(loaded: _Loaded, routes: tuple[_Stored, ...], period_s: Period) -> OwnTrips:
     files = [*loaded.additional, *(parse_xml(stored, path) for path, stored in routes)]
     types = read_types(files, loaded.file)
-    return OwnTrips(
-        tuple(read_demand(loaded.file, files, loaded.roads, types, loaded.begin_s).streams)
-    )
+    demand = read_demand(loaded.file, files, loaded.roads, types, period_s)
+    digest = hashlib.sha256(b"\0".join(file.plain for file in files)).hexdigest()
+    return OwnTrips(tuple(demand.streams), digest)
 
 
 def _going_anywhere(kind: VehicleClass, roads: Roads) -> VehicleClass:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,9 @@ from mcffqn.site.schema import FORMAT, MAX_DURATION_S, MAX_SECTIONS
 from mcffqn.site.writer import Imported, without_none
 from sumo_bridge.importing import omissions, tables
 from sumo_bridge.importing.controllers import read_controllers
-from sumo_bridge.importing.demand import ENDLESS_S, Demand, read_demand
-from sumo_bridge.importing.exported import RATES, read_rates
-from sumo_bridge.importing.fleet import classes_of, read_types, with_connected
+from sumo_bridge.importing.demand import ENDLESS_S, read_demand
+from sumo_bridge.importing.exported import RATES, Exported, read_rates
+from sumo_bridge.importing.fleet import Types, classes_of, read_types, with_connected
 from sumo_bridge.importing.roads import Roads, read_roads
 from sumo_bridge.importing.sources import DRIVING_OPTIONS, Sources, elements, read_sources
 from sumo_bridge.importing.streams import Stream
@@ -27,6 +27,18 @@ COPIES = "sumo"
 """The folder, beside the site file, of the files that it refers to."""
 _IDLE_S = 900
 """A period that the configuration leaves open keeps at most this much time without demand."""
+
+
+@dataclass(frozen=True)
+class _Traffic:
+    """The demand of the period, and where its rates came from."""
+
+    begin_s: float
+    vehicles: float
+    counted: Tally
+    exported: Exported | None
+    own_trips: bool
+    """Whether the files can be run as they are."""
 
 
 def read_sumo(paths: Sequence[Path]) -> Imported:
@@ -40,63 +52,72 @@ def read_sumo(paths: Sequence[Path]) -> Imported:
             f"{MAX_SECTIONS:,}, so cut out a part with netconvert and SUMO's cutRoutes.py"
         )
     types = read_types(sources.others, sources.network)
-    demand = read_demand(sources.network, sources.others, roads, types, sources.number("begin", 0))
-    if not demand.streams:
-        reasons = " or ".join(demand.left_out)
-        cause = f"its vehicles {reasons}" if reasons else "give its route files too"
-        raise InputError(f"{paths[0]}: has no motor traffic on roads for cars; {cause}")
-    begin_s, duration_s = _period(sources, demand.streams, paths[0], notes)
-    scale = sources.number("scale", 1)
-    streams, vehicles = _in_period(demand, begin_s, duration_s, scale, paths[0])
-    exported = read_rates(sources, roads, types, begin_s, duration_s) if scale == 1 else None
-    if exported:
-        counted = exported[1]
-        notes.append(f"The files are an export of ours, so the rates are those in its {RATES}.")
-    else:
-        counted = _counted(sources, roads, streams, begin_s, duration_s, notes)
-    controllers = read_controllers(roads, elements(sources.others, "tlLogic"), begin_s).values()
+    traffic = _traffic(sources, roads, types, notes)
+    counted, programs = traffic.counted, elements(sources.others, "tlLogic")
+    controllers = read_controllers(roads, programs, traffic.begin_s).values()
     signals = [controller.signal for controller in controllers]
     classes, class_of = classes_of(sources, types, counted.by_type, notes)
     settings = _settings(sources, notes)
-    classes = with_connected(classes, settings["step_s"], notes)
     files, names = _copies(sources)
     table: dict[str, Any] = {
         "format": FORMAT,
-        "name": "".join(filter(str.isprintable, paths[0].name.split(".")[0]))[:80] or "site",
-        "start": clock_text(begin_s),
+        "name": "".join(filter(str.isprintable, sources.given.name.split(".")[0]))[:80] or "site",
+        "start": clock_text(traffic.begin_s),
         "duration_s": counted.duration_s,
         "drive_on": "left" if roads.root.get("lefthand") in ("true", "1") else "right",
-        **tables.demand_tables(counted, classes, class_of),
+        **tables.demand_tables(
+            counted, with_connected(classes, settings["step_s"], notes), class_of
+        ),
         "signals": {signal.id: tables.signal_table(signal) for signal in signals},
         **tables.road_tables(roads, counted),
-        "sumo": names | {"begin_s": begin_s, **settings, "types": class_of},
+        "sumo": names | {"begin_s": traffic.begin_s, **settings, "types": class_of},
     }
-    if exported:
-        table.update(exported[0].site.items())
-        for kind, name in class_of.items():
-            table["classes"][name] |= exported[0].powertrains.get(kind, {})
-        if exported[0].parameters:
-            files["params.toml"] = exported[0].parameters
+    if traffic.exported:
+        traffic.exported.restore(table, files)
     table = without_none(table)
     try:
         scenario = from_table(table)
     except InputError as error:
-        raise InputError(f"{paths[0]}: cannot become a site: {error}") from None
-    if not exported and scale == 1 and not any(stream.open_ended for stream in streams):
+        raise InputError(f"{sources.given}: cannot become a site: {error}") from None
+    if traffic.own_trips:
         table["sumo"]["demand_checksum"] = scenario.demand_checksum
-    elif not exported:
-        notes.append("The files hold no trips to run as they are, so confirmation draws its own.")
-    notes += omissions.demand_notes(demand, begin_s, begin_s + duration_s)
     notes += omissions.network_notes(sources, roads)
     warnings = list(omissions.signal_warnings(roads, controllers))
     if stuck := tables.unserved(roads, counted, signals):
         warnings.append(f"These movements have traffic but no green: {omissions.some(stuck)}.")
-    return Imported(table, files, len(signals), round(vehicles), notes, warnings)
+    return Imported(table, files, len(signals), round(traffic.vehicles), notes, warnings)
 
 
-def _period(
-    sources: Sources, streams: list[Stream], given: Path, notes: list[str]
-) -> tuple[float, int]:
+def _traffic(sources: Sources, roads: Roads, types: Types, notes: list[str]) -> _Traffic:
+    stated_s = sources.number("begin", 0), sources.number("end", -1, low=-1)
+    demand = read_demand(sources.network, sources.others, roads, types, stated_s)
+    if not demand.streams:
+        reasons = " or ".join(demand.left_out)
+        cause = f"its vehicles {reasons}" if reasons else "give its route files too"
+        raise InputError(f"{sources.given}: has no motor traffic on roads for cars; {cause}")
+    begin_s, duration_s = _period(sources, demand.streams, notes)
+    period_s, scale = (begin_s, begin_s + duration_s), sources.number("scale", 1)
+    streams = [stream for stream in demand.streams if stream.departures(*period_s)]
+    vehicles = scale * sum(stream.vehicles(*period_s) for stream in streams)
+    if vehicles < 0.5:
+        period = f"{period_s[0]:.10g} and {period_s[1]:.10g} s"
+        raise InputError(f"{sources.given}: no motor vehicle departs between {period}")
+    if vehicles > MAX_VEHICLES:
+        raise InputError(
+            f"{sources.given}: demand is {vehicles:,.0f} vehicles; the limit is {MAX_VEHICLES:,}"
+        )
+    notes += omissions.demand_notes(demand, *period_s)
+    if scale == 1 and (found := read_rates(sources, roads, types, begin_s, duration_s)):
+        notes.append(f"The files are an export of ours, so the rates are those in its {RATES}.")
+        return _Traffic(begin_s, vehicles, found[1], found[0], own_trips=False)
+    counted = _counted(sources, roads, streams, begin_s, duration_s, notes)
+    own_trips = scale == 1 and not any(stream.open_ended for stream in streams)
+    if not own_trips:
+        notes.append("The files hold no trips to run as they are, so confirmation draws its own.")
+    return _Traffic(begin_s, vehicles, counted, None, own_trips)
+
+
+def _period(sources: Sources, streams: list[Stream], notes: list[str]) -> tuple[float, int]:
     """The configuration's period or, where that is open or over the limit, the demand's."""
     first_s = min(stream.begin_s for stream in streams)
     begin_s = sources.number("begin", first_s // _IDLE_S * _IDLE_S)
@@ -107,37 +128,17 @@ def _period(
         return begin_s, int(end_s - begin_s)
     ends_s = [s.begin_s + 1 if s.spacing == "single" else s.end_s for s in streams]
     if end_s < 0:
-        ends_s = [time_s for time_s in ends_s if time_s < ENDLESS_S] or [begin_s + 3600]
+        ends_s = [time_s if time_s < ENDLESS_S else begin_s + 3600 for time_s in ends_s]
     duration_s = max(60 * math.ceil((max(ends_s) - begin_s) / 60), 60)
     if duration_s > MAX_DURATION_S:
         raise InputError(
-            f"{given}: the demand lasts longer than the limit of {MAX_DURATION_S // 3600} hours; "
-            "set begin and end in a configuration"
+            f"{sources.given}: the demand lasts longer than the limit of "
+            f"{MAX_DURATION_S // 3600} hours; set begin and end in a configuration"
         )
     notes.append(
         f"The period is that of the demand: {begin_s:.10g} to {begin_s + duration_s:.10g} s."
     )
     return begin_s, duration_s
-
-
-def _in_period(
-    demand: Demand, begin_s: float, duration_s: int, scale: float, given: Path
-) -> tuple[list[Stream], float]:
-    """The streams that depart in the period, times `scale`, and their vehicles."""
-    streams, vehicles = [], 0.0
-    for stream in demand.streams:
-        if departures := stream.departures(begin_s, begin_s + duration_s):
-            types = {name: scale * share for name, share in stream.types.items()}
-            streams.append(replace(stream, types=types))
-            vehicles += departures * sum(types.values()) * sum(stream.routes.values())
-    if vehicles < 0.5:
-        period = f"{begin_s:.10g} and {begin_s + duration_s:.10g} s"
-        raise InputError(f"{given}: no motor vehicle departs between {period}")
-    if vehicles > MAX_VEHICLES:
-        raise InputError(
-            f"{given}: demand is {vehicles:,.0f} vehicles; the limit is {MAX_VEHICLES:,}"
-        )
-    return streams, vehicles
 
 
 def _counted(
@@ -149,9 +150,8 @@ def _counted(
     notes: list[str],
 ) -> Tally:
     by_ratios = any(stream.open_ended for stream in streams)
-    counted, onward = tally(
-        streams, begin_s, duration_s, longest_s=SHARE_INTERVAL_S if by_ratios else 900
-    )
+    scale, longest_s = sources.number("scale", 1), SHARE_INTERVAL_S if by_ratios else MAX_DURATION_S
+    counted, onward = tally(streams, begin_s, duration_s, scale=scale, longest_s=longest_s)
     if by_ratios:
         shares, defaulted = turn_shares(sources, roads, begin_s + counted.bounds_s)
         try:
@@ -193,6 +193,5 @@ def _copies(sources: Sources) -> tuple[dict[str, str | bytes], dict[str, Any]]:
             name = f"{COPIES}/{len(files)}/{key}.xml"
         files[name] = file.stored
         names[key].append(name)
-    return files, {key: value or None for key, value in names.items()} | {
-        "network": names["network"][0]
-    }
+    listed = {key: value for key, value in names.items() if value}
+    return files, listed | {"network": names["network"][0]}

@@ -53,6 +53,8 @@ _SYNONYMS = {
 class Sources:
     """A network, the files that load on it in their order, and the configuration's options."""
 
+    given: Path
+    """The file that the user named first."""
     network: XmlFile
     others: tuple[XmlFile, ...]
     options: dict[str, Tag]
@@ -95,7 +97,9 @@ def read_sources(paths: Sequence[Path], notes: list[str]) -> Sources:
     if ignored:
         notes.append(f"These options were left out: {', '.join(ignored)}.")
     network = _only_network(loaded, paths[0])
-    return Sources(network, tuple(file for file in loaded if file is not network), options)
+    return Sources(
+        paths[0], network, tuple(file for file in loaded if file is not network), options
+    )
 
 
 def elements(files: Iterable[XmlFile], *names: str) -> list[Tag]:

@@ -1,14 +1,40 @@
 """Vehicles, trips and flows in one form, and their departures."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from itertools import accumulate
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
 from mcffqn.arrays import FloatArray
 
 Route = tuple[str, ...]
+_Member = TypeVar("_Member")
+
+
+@dataclass(frozen=True, eq=False)
+class Mix(Generic[_Member]):
+    """A distribution. One can have thousands of members, so all who name it share the object."""
+
+    shares: dict[_Member, float]
+    """They add up to less than 1 where members were left out."""
+
+    @cached_property
+    def total(self) -> float:
+        """The sum of the shares."""
+        return math.fsum(self.shares.values())
+
+    @cached_property
+    def _ladder(self) -> tuple[list[float], list[_Member | None]]:
+        return list(accumulate(self.shares.values())), [*self.shares, None]
+
+    def pick(self, random: np.random.Generator) -> _Member | None:
+        """A member, or None with the chance that is left."""
+        bounds, members = self._ladder
+        return members[bisect_right(bounds, random.random())]
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,9 +46,8 @@ class Stream:
     begin_s: float
     end_s: float
     rate_vps: float
-    types: dict[str, float]
-    """Shares by type. They add up to less than 1 where bicycles, say, were left out."""
-    routes: dict[Route, float]
+    types: Mix[str]
+    routes: Mix[Route]
     open_ended: bool = False
     """Whether it goes on from its route's end by the turn ratios."""
     insertion: tuple[tuple[str, str], ...] = ()
@@ -36,6 +61,10 @@ class Stream:
             first, last = self._numbers(begin_s, end_s)
             return float(last - first)
         return self.rate_vps * max(min(self.end_s, end_s) - max(self.begin_s, begin_s), 0.0)
+
+    def vehicles(self, begin_s: float, end_s: float) -> float:
+        """The expected departures, less those whose type or route was left out."""
+        return self.departures(begin_s, end_s) * self.types.total * self.routes.total
 
     def by_interval(self, bounds_s: FloatArray) -> FloatArray:
         """A flow's departures, spread over the intervals between `bounds_s`."""

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from mcffqn.arrays import FloatArray
 from mcffqn.errors import InputError
-from sumo_bridge.importing.streams import Stream
+from sumo_bridge.importing.streams import Mix, Route, Stream
 
 Pair = tuple[str, str]
 Counts = dict[Pair, FloatArray]
+_Key = TypeVar("_Key")
 
 SHARE_INTERVAL_S = 300
 """Shares change no faster than this: a vehicle turns some time after it departs."""
@@ -74,24 +76,24 @@ def series(values: FloatArray, decimals: int) -> list[float]:
     return rounded[:1] if min(rounded) == max(rounded) else rounded
 
 
-def add(counts: Counts, key: Pair, vehicles: FloatArray) -> None:
+def add(counts: dict[_Key, FloatArray], key: _Key, vehicles: FloatArray) -> None:
     """Add to one row."""
     counts[key] = counts.get(key, 0.0) + vehicles
 
 
 def tally(
-    streams: list[Stream], begin_s: float, duration_s: int, *, longest_s: int
+    streams: list[Stream], begin_s: float, duration_s: int, *, scale: float, longest_s: int
 ) -> tuple[Tally, dict[str, FloatArray]]:
     """The tally, and the vehicles by section that have yet to follow the turn ratios from there.
 
     Its interval is the shortest that the demand's variation calls for.
     """
     lengths_s = [n for n in _INTERVALS_S if n <= longest_s and duration_s <= n * _MAX_INTERVALS]
-    counted, onward = _count(streams, begin_s, Tally(duration_s, lengths_s[0]))
+    counted, onward = _count(streams, begin_s, scale, Tally(duration_s, lengths_s[0]))
     for interval_s in lengths_s[1:]:
         if _finer_is_better(counted, interval_s // counted.interval_s):
             break
-        counted, onward = _count(streams, begin_s, Tally(duration_s, interval_s))
+        counted, onward = _count(streams, begin_s, scale, Tally(duration_s, interval_s))
     return counted, onward
 
 
@@ -124,31 +126,35 @@ def follow(counted: Tally, onward: dict[str, FloatArray], shares: Counts) -> Non
 
 
 def _count(
-    streams: list[Stream], begin_s: float, empty: Tally
+    streams: list[Stream], begin_s: float, scale: float, counted: Tally
 ) -> tuple[Tally, dict[str, FloatArray]]:
-    bounds_s = begin_s + empty.bounds_s
-    alike: dict[tuple[tuple[str, ...], str, bool], FloatArray] = defaultdict(
+    """Fill an empty tally."""
+    bounds_s = begin_s + counted.bounds_s
+    alike: dict[tuple[Mix[Route], Mix[str], bool], FloatArray] = defaultdict(
         lambda: np.zeros(len(bounds_s) - 1)
     )
     singles = 0.0
     for stream in streams:
-        when: int | slice = slice(None)
-        vehicles: float | FloatArray = 1.0
+        counts = alike[stream.routes, stream.types, stream.open_ended]
         if stream.spacing == "single":
-            when, singles = int((stream.begin_s - begin_s) // empty.interval_s), singles + 1
+            counts[int((stream.begin_s - begin_s) // counted.interval_s)] += scale
+            singles += scale
         else:
-            vehicles = stream.by_interval(bounds_s)
-        for route, route_share in stream.routes.items():
-            for name, share in stream.types.items():
-                alike[route, name, stream.open_ended][when] += vehicles * route_share * share
+            counts += scale * stream.by_interval(bounds_s)
+    starting: dict[tuple[str, Mix[str]], FloatArray] = {}
     onward: dict[str, FloatArray] = {}
-    for (route, name, open_ended), counts in alike.items():
-        add(empty.entering, (route[0], name), counts)
-        for pair in pairwise(route if open_ended else (*route, "")):
-            add(empty.turning, pair, counts)
-        if open_ended:
-            onward[route[-1]] = onward.get(route[-1], 0.0) + counts
-    return replace(empty, sampled=min(singles / sum(empty.by_type.values()), 1.0)), onward
+    for (routes, types, open_ended), counts in alike.items():
+        for route, share in routes.shares.items():
+            add(starting, (route[0], types), share * counts)
+            vehicles = share * types.total * counts
+            for pair in pairwise(route if open_ended else (*route, "")):
+                add(counted.turning, pair, vehicles)
+            if open_ended:
+                add(onward, route[-1], vehicles)
+    for (section, types), counts in starting.items():
+        for name, share in types.shares.items():
+            add(counted.entering, (section, name), share * counts)
+    return replace(counted, sampled=min(singles / sum(counted.by_type.values()), 1.0)), onward
 
 
 def _finer_is_better(fine: Tally, parts: int) -> bool:
@@ -157,9 +163,9 @@ def _finer_is_better(fine: Tally, parts: int) -> bool:
     Short intervals add Poisson noise. They pay when the counts vary, within the long intervals,
     by more than twice as much as that noise.
     """
-    by_section: Counts = {}
+    by_section: dict[str, FloatArray] = {}
     for (section, _), counts in fine.entering.items():
-        add(by_section, (section, ""), counts)
+        add(by_section, section, counts)
     table, lengths_s = np.array(list(by_section.values())), np.diff(fine.bounds_s)
     variation = noise = 0.0
     for first in range(0, len(lengths_s), parts):
