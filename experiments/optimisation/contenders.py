@@ -92,6 +92,7 @@ def robust_plans(
             f"no plan was found with a chance of spillback within {max_spillback:g}; "
             f"the least was {least:.3f}"
         )
+    problem.on_fresh_days([contender.plan for contender in contenders])
     days = _days(problem, [nominal, found.plan])
     return Field(problem, contenders, field.evaluations + found.evaluations, days)
 
@@ -126,5 +127,5 @@ def _days(problem: RobustProblem, plans: Sequence[Plan]) -> Days:
 
     if problem.risk == "mean":
         return any_day
-    least = np.quantile(np.sum([problem.on_fresh_days(plan) for plan in plans], axis=0), 1 - TAIL)
+    least = np.quantile(problem.on_fresh_days(plans).sum(axis=0), 1 - TAIL)
     return bad_day

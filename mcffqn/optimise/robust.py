@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -100,19 +99,26 @@ class RobustProblem(Problem):
         if risk == "tail":
             pool.sort(key=lambda one: self.on_day(one, nominal), reverse=True)
         self._days = [with_run_out(one) for one in pool[:DAYS]]
+        self._fresh: dict[tuple[Timing, ...], FloatArray] = {}
         self._spillback: dict[tuple[Timing, ...], float] = {}
 
     def on_day(self, one: Scenario, plan: Plan) -> float:
         """The objective on one day."""
         return self._score(with_run_out(one), plan)
 
-    def on_fresh_days(self, plan: Plan) -> list[float]:
-        """The objective on days that play no part in the search."""
-        return [self.on_day(one, plan) for one in self._fresh]
+    def on_fresh_days(self, plans: Sequence[Plan]) -> FloatArray:
+        """The objective by [plan, day], on days that play no part in the search."""
+        new = {self.key(plan): plan for plan in plans if self.key(plan) not in self._fresh}
+        if new:
+            # Day by day, since making a day ready takes longer than solving a plan on it.
+            days = map(with_run_out, even_days(self.scenario, _POOL, self._seed + 1))
+            values = np.array([[self._score(one, plan) for plan in new.values()] for one in days])
+            self._fresh |= zip(new, values.T, strict=True)
+        return np.array([self._fresh[self.key(plan)] for plan in plans])
 
     def outlook(self, plan: Plan) -> Outlook:
         """A plan's objective on the average day, and over the fresh days."""
-        values = self.on_fresh_days(plan)
+        values = self.on_fresh_days([plan])[0].tolist()
         tail = worst_mean(values, round(TAIL * _POOL))
         return Outlook(self.on_day(self.scenario, plan), float(np.mean(values)), tail)
 
@@ -132,10 +138,6 @@ class RobustProblem(Problem):
             chance, limit = self.spillback(plan), self.max_spillback
             found.append(f"the chance of spillback is {chance:.3f}, over {limit:g}")
         return found
-
-    @cached_property
-    def _fresh(self) -> list[Scenario]:
-        return even_days(self.scenario, _POOL, self._seed + 1)
 
     def _excess(self, plan: Plan) -> float:
         return 0.0 if self.max_spillback is None else self.spillback(plan) - self.max_spillback

@@ -1,0 +1,28 @@
+"""A plan that changes every quarter of the period against the best single plan, in SUMO."""
+
+from dataclasses import replace
+
+from experiments.checks.arguments import parser
+from experiments.optimisation.confirmation import Gain, Trial, confirm
+from experiments.optimisation.contenders import single_plans, with_schedule
+from mcffqn.optimise import Problem
+from mcffqn.site.reader import load
+from sumo_bridge.runner import Workers
+
+
+def main() -> None:
+    """Print the gain in mean delay over the single plan that SUMO picks."""
+    options = parser(__doc__, seeds=12)
+    options.add_argument("--site", default="tidal")
+    given = options.parse_args()
+    scenario, workers = replace(load(given.site), duration_s=given.duration), Workers(given.jobs)
+    field = single_plans(Problem(scenario, "delay"), evaluations=given.evaluations, seed=0)
+    single = confirm(field, given.seeds, workers).picked
+    schedule = with_schedule(field, given.duration // 4, seed=0).contenders[-1]
+    runs = Trial(field, workers).run([single, schedule], given.seeds)
+    gain = Gain.of(runs[single]["delay_s"], runs[schedule]["delay_s"])
+    print(f"From {single.plan}\nto {schedule.plan}\nMean delay, {len(given.seeds)} seeds: {gain}")
+
+
+if __name__ == "__main__":
+    main()
