@@ -21,7 +21,7 @@ TIMES_S = np.arange(0, 96 + STEP_S, STEP_S)
 """Times since green at which curves are tabulated; past the last, flow is steady."""
 _YELLOW_BRAKING_MPS2 = 3.0
 """Drivers brake at least this hard for yellow (SUMO's tls.yellow.min-decel)."""
-_CLOCKWORK_S = 0.25
+_CLOCKWORK_S = 0.15
 """Spread of passing times in a fleet of one kind."""
 _MEASURED = (3, 13)
 """Saturation flow is taken between the 4th and the 14th vehicle, as in a field survey."""
@@ -125,7 +125,7 @@ def curve(
         measured_s, headway_s = measured_s + shift_s, max(headway_s + shift_s, 0.5)
         spread_s = np.hypot(spread_s, 0.4 * np.sqrt(np.arange(time_s.shape[1])))
     braking = max(mix.decel_mps2, _YELLOW_BRAKING_MPS2)
-    committed_s = time_s - speed / (2 * braking) + p.yellow_lag_s
+    committed_s = time_s - p.yellow_use * speed / (2 * braking) + p.yellow_lag_s
 
     def count(times_s: FloatArray) -> FloatArray:
         matters = (weight > 1e-6) & (times_s - 4 * spread_s < TIMES_S[-1])
@@ -154,6 +154,10 @@ def _passing_times(
     place = np.arange(200.0)
     distance_m = p.setback_m + mix.spacing_m * place
     share, accel = np.array(mix.shares), np.array([_accel_mps2(d) for d in mix.drivers])
+    use = [
+        p.acceleration_use if d.model == "idm" else p.quick_acceleration_use for d in mix.drivers
+    ]
+    sluggishness = 1 / np.sqrt(accel * use)
     rows = []
     quicker = quicker_s = np.zeros_like(place)
     for level in sorted(set(accel[share > 0]), reverse=True):
@@ -163,7 +167,8 @@ def _passing_times(
         chance = np.maximum(at_least - quicker, 1e-300)
         typical_s = np.clip((at_least * reaction_s - quicker_s) / chance, 0.3, 2 * reaction_s)
         quicker, quicker_s = at_least, at_least * reaction_s
-        rate = level * p.acceleration_use
+        worst = sluggishness[accel == level].max()
+        rate = (worst + p.catching_up * (among @ sluggishness / among.sum() - worst)) ** -2
         speed = np.minimum(np.sqrt(2 * rate * distance_m), speed_mps)
         travel_s = speed / rate + (distance_m - speed**2 / (2 * rate)) / speed_mps
         time_s = p.start_s + place * (typical_s + extra_s) + travel_s
@@ -185,7 +190,9 @@ def movement_curve(
 ) -> Curve:
     """A movement's curve when nothing crosses it."""
     extra_s = p.follow_up_s if yields(scenario, movement) else 0.0
-    return curve(mix, movement.speed_mps, extra_s, movement.saturation_vps, p)
+    road_mps = max(scenario.section(movement.source).speed_mps, movement.speed_mps)
+    pace = 1 / road_mps + p.turn_loss * (1 / movement.speed_mps - 1 / road_mps)
+    return curve(mix, 1 / max(pace, 0.5 / road_mps), extra_s, movement.saturation_vps, p)
 
 
 def _curves(scenario: Scenario, p: TransientParameters) -> dict[str, Curve]:

@@ -13,6 +13,8 @@ Chances = NDArray[np.float32]
 MARGIN = 4
 """Zeros kept on either side of the window, so that the loop over it needs no special cases."""
 _NEGLIGIBLE = 2e-7
+_JUMP = 2
+_LARGEST_BATCH = 30.0
 _LARGEST_STEP = 0.7
 """With more arrivals than this at once, two terms would not match Poisson's variance and skew."""
 
@@ -24,14 +26,56 @@ def expected(queue: Record) -> float:
 
 
 @step
+def decay(x: float) -> float:
+    """exp(-x), to 0.004."""
+    y = 1.0 + 0.25 * x * (1.0 + 0.125 * x * (1.0 + x * (1 / 12)))
+    y *= y
+    return 1.0 / (y * y)
+
+
+@step
+def accumulate(queue: Record, arrivals: float) -> None:
+    """Add Poisson arrivals during red. The window takes them in all at once, when it is needed."""
+    queue.pending += arrivals
+    queue.mean += arrivals
+    queue.variance += arrivals
+    queue.skew += arrivals
+    queue.idle *= decay(arrivals)
+
+
+@step
+def _catch_up(queue: Record, chances: Chances) -> None:
+    """Convolve the window with the Poisson law of the pending arrivals."""
+    while queue.pending > 0.0:
+        mean = min(queue.pending, _LARGEST_BATCH)
+        queue.pending -= mean
+        old, new = chances[queue.side], chances[1 - queue.side]
+        terms = int(mean + 5.5 * np.sqrt(mean)) + 4
+        size = min(queue.size + terms, len(new) - 2 * MARGIN)
+        for i in range(size):
+            new[MARGIN + i] = 0.0
+        weight = np.exp(-mean)
+        for n in range(min(terms, size - queue.size) + 1):
+            term, start, out = np.float32(weight), np.uint64(queue.first), np.uint64(MARGIN + n)
+            for j in range(np.uint64(queue.size)):
+                new[out + j] += term * old[start + j]
+            weight *= mean / (n + 1)
+        queue.side, queue.first, queue.size = 1 - queue.side, MARGIN, size
+        _trim(queue, new)
+
+
+@step
 def advance(queue: Record, chances: Chances, arrivals: float, free: float, chance: float) -> None:
     """Add Poisson arrivals, and take one vehicle away with the given chance.
 
     A vehicle that finds no queue drives through with probability `free`.
     """
-    parts = int(max(arrivals / _LARGEST_STEP, chance * 0.999)) + 1
+    _catch_up(queue, chances)
+    parts = int(max(arrivals * (1 / _LARGEST_STEP), chance * 0.999)) + 1
+    if parts > 1:
+        arrivals, chance = arrivals / parts, chance / parts
     for _ in range(parts):
-        _convolve(queue, chances, arrivals / parts, free, chance / parts)
+        _convolve(queue, chances, arrivals, free, chance)
 
 
 @step
@@ -148,6 +192,35 @@ def settle(queue: Record, chances: Chances) -> None:
 
 
 @step
+def scatter(queue: Record, chances: Chances, variance: float) -> None:
+    """Add variance and keep the mean: every queue long enough may grow or shrink by a jump."""
+    if variance < 1e-4 or queue.low + queue.size <= _JUMP:
+        return
+    old, new = chances[queue.side], chances[1 - queue.side]
+    each = np.float32(min(variance / (2 * _JUMP**2), 0.5))
+    size = min(queue.size, len(new) - 2 * (MARGIN + _JUMP))
+    for i in range(size + 2 * _JUMP):
+        new[MARGIN + i] = 0.0
+    fixed = min(max(_JUMP - queue.low, 0), size)
+    moving, offset = 1.0, 0.0
+    for i in range(fixed):
+        mass = old[queue.first + i]
+        new[MARGIN + _JUMP + i] = mass
+        moving -= mass
+        offset -= mass * (queue.low + i - queue.mean)
+    for i in range(fixed, size):
+        mass = old[queue.first + i]
+        new[MARGIN + i] += each * mass
+        new[MARGIN + _JUMP + i] += (1 - 2 * each) * mass
+        new[MARGIN + 2 * _JUMP + i] += each * mass
+    queue.variance += 2 * each * _JUMP**2 * max(moving, 0.0)
+    queue.skew += 6 * each * _JUMP**2 * offset
+    queue.side, queue.first, queue.size = 1 - queue.side, MARGIN + fixed, size + 2 * _JUMP - fixed
+    queue.low += fixed - _JUMP
+    _trim(queue, new)
+
+
+@step
 def _renew_moments(queue: Record, chance: Chances) -> None:
     """Sum a short queue's moments afresh, so that rounding cannot build up."""
     if queue.size <= 12:
@@ -159,7 +232,7 @@ def _renew_moments(queue: Record, chance: Chances) -> None:
             second += mass * n * n
             third += mass * n * n * n
         for n in range(queue.size):
-            chance[queue.first + n] /= total
+            chance[queue.first + n] *= np.float32(1.0 / total)
         queue.mean = first / total
         queue.variance = max(second / total - queue.mean**2, 0.0)
         queue.skew = third / total - queue.mean * (3.0 * queue.variance + queue.mean**2)

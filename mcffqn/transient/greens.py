@@ -14,7 +14,7 @@ SECOND = np.dtype(
         ("free", np.float32),  # part of the second in which one at speed may pass
         ("lag_s", np.float32),  # lost after the line by one that leaves the queue now
         ("sneak", np.float32),  # waiting turners that leave, if they were held
-        ("aspect", np.int32),
+        ("aspect", np.int64),
     ],
     align=True,
 )

@@ -1,6 +1,7 @@
 """Queues, the movements that serve them and who yields to whom, as tables for the time loop."""
 
 from collections import defaultdict
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from mcffqn.arrays import FloatArray
 from mcffqn.result import LaneGroup
 from mcffqn.scenario import Movement
 from mcffqn.transient import records
-from mcffqn.transient.discharge import TIMES_S, Mix, curve, movement_curve, yields
+from mcffqn.transient.discharge import TIMES_S, Mix, movement_curve, yields
 from mcffqn.transient.layout import Cell, Stream
 from mcffqn.transient.records import Records
 from mcffqn.transient.roads import Roads, table
@@ -17,6 +18,8 @@ from mcffqn.transient.roads import Roads, table
 LONGEST_LAG_S = 60.0
 _LANE_CHOICE_REGULARITY = 0.3
 """Joining the shorter of two queues evens out this share of the arrivals at each."""
+_RETURNING = 0.33
+"""Past a closed lane, this share of its flow moves back in before the stop line."""
 _STOPPING_S = 2.0
 """What stopping first adds to the headway of a turn on red."""
 _PLATOON_S = 30.0
@@ -31,23 +34,21 @@ class Junctions:
         self._curves: list[FloatArray] = []
         self._known_curves: dict[tuple[object, ...], int] = {}
         self._columns = {name: i for i, name in enumerate(self._scenario.signal_of)}
-        self.served: list[Movement | None] = []
+        self.served: list[Movement] = []
         """Each service's movement."""
         self.groups: list[LaneGroup] = []
         queues: list[dict[str, Any]] = []
         services: list[dict[str, Any]] = []
         for s, stream in enumerate(roads.layout.streams):
             if stream.queues:
-                rows = [self._service(len(queues), stream, *pair) for pair in stream.served]
-                rows = rows or [self._way_out(len(queues), stream)]
-                self.served += [movement for movement, _ in stream.served] or [None]
+                rows = [self._service(len(queues), s, *pair) for pair in stream.served]
+                self.served += [movement for movement, _ in stream.served]
                 queues.append(self._queue(s, stream, len(services), rows))
                 services += rows
-        self.longer_s = np.array([self._longer_s(m) if m else 0.0 for m in self.served])
+        self._name_neighbours(queues)
+        self.longer_s = np.array([self._longer_s(m) for m in self.served])
         """By service: its way through the junction beyond the shortest into the same road."""
-        self.controlled = np.array(
-            [bool(m and m.id in roads.scenario.controlled) for m in self.served], bool
-        )
+        self.controlled = np.array([m.id in roads.scenario.controlled for m in self.served], bool)
         self.foes = self._foes(services)
         self.queues = table(records.QUEUE, queues, roads.periods)
         self.services = table(records.SERVICE, services, roads.periods)
@@ -73,35 +74,58 @@ class Junctions:
             )
         )
         held = any(movement.id in self._scenario.controlled for movement, _ in stream.served)
-        lanes = roads.open_lanes(last.section, last.lanes)
-        onward = [
-            len({b for a, b in movement.links if a in last.lanes}) for movement, _ in stream.served
-        ]
         return {
             "stream": s,
             "first_service": first,
             "end_service": first + len(services),
-            "lanes": np.minimum(lanes, max(onward, default=len(last.lanes))),
+            "lanes": len(last.lanes),
             "depth": len(last.lanes) * (1 + max(row["waiting"] for row in services)),
             "regularity": _LANE_CHOICE_REGULARITY * stream.shares_movements if held else 1.0,
             "randomness": services[0]["randomness"] if held else 0.0,
             "channel": channel,
-            "is_foe": False,
         }
 
-    def _way_out(self, q: int, stream: Stream) -> dict[str, Any]:
-        """The end of a road out of the network on which a lane may be closed."""
-        section = stream.cells[-1].section
-        mixes = self._roads.mixes[section.id][:-1]
-        steady = [curve(mix, section.speed_mps, 0.0, None, self._p).steady_vps for mix in mixes]
-        blank = dict.fromkeys((*(records.SERVICE.names or ()), "waiting", "randomness"), 0)
-        leaving = {"movement": -1, "target": -1, "column": -1}
-        return blank | leaving | {"queue": q, "share": 1.0, "steady_vps": steady}
+    def _name_neighbours(self, queues: list[dict[str, Any]]) -> None:
+        """A tree's queues are neighbours if each has lanes of its own all the way from the root."""
+        roads = self._roads
+        for _, tree in groupby(
+            enumerate(queues), lambda q: roads.layout.streams[q[1]["stream"]].root
+        ):
+            members = dict(tree)
+            for queue in members.values():
+                apart = roads.alone(queue["stream"], 0)
+                queue["first_neighbour"] = min(members)
+                queue["end_neighbour"] = max(members) + 1 if apart else min(members)
 
-    def _service(
-        self, q: int, stream: Stream, movement: Movement, share: FloatArray
-    ) -> dict[str, Any]:
-        scenario, p = self._scenario, self._p
+    def _open_lanes(self, stream: Stream, movement: Movement) -> FloatArray:
+        """The lanes in which a movement discharges, by period."""
+        roads, last = self._roads, stream.cells[-1]
+        onward = frozenset(b for a, b in movement.links if a in last.lanes)
+        lanes = np.minimum(
+            roads.open_lanes(last.section, last.lanes),
+            roads.open_lanes(self._scenario.section(movement.target), onward),
+        )
+        for cell in stream.cells[:-1]:
+            closed = len(cell.lanes) - roads.open_lanes(cell.section, cell.lanes)
+            passable = roads.open_lanes(cell.section, frozenset(range(cell.section.lanes))) > 0
+            lanes = np.minimum(
+                lanes, (len(last.lanes) - closed * (1 - _RETURNING)).clip(0) * passable
+            )
+        return lanes
+
+    def _thinning(self, s: int) -> tuple[float, float]:
+        """The vehicles a lane holds after the last branch, and how full its flow is beyond them."""
+        roads, stream = self._roads, self._roads.layout.streams[s]
+        position = next(i for i in range(len(stream.cells)) if roads.alone(s, i))
+        if position == 0:
+            return 0.0, 1.0
+        own, trunk = (roads.channels[:, roads.channel_of[s, i]] for i in (position, position - 1))
+        lanes = len(stream.cells[-1].lanes)
+        filled = stream.share.mean() / max(trunk["share"].mean(), 1e-9) * trunk["lanes"][0] / lanes
+        return own["storage"].max() / lanes, max(1 - self._p.thinning * max(1 - filled, 0.0), 0.1)
+
+    def _service(self, q: int, s: int, movement: Movement, share: FloatArray) -> dict[str, Any]:
+        scenario, p, stream = self._scenario, self._p, self._roads.layout.streams[s]
         mixes = self._roads.mixes[movement.source][:-1]
         curves = [movement_curve(scenario, movement, mix, p) for mix in mixes]
         steady_vps = np.array([found.steady_vps for found in curves])
@@ -111,22 +135,29 @@ class Junctions:
         far_side = movement.turn in ("right" if scenario.left_hand else "left", "u_turn")
         waits_inside = far_side and bool(movement.yields_to)
         waiting = p.waiting_room * movement.length_m / mixes[0].spacing_m * waits_inside
+        accel_mps2 = np.array([mix.accel_mps2 for mix in mixes])
+        clearing_s = np.sqrt(2 * (movement.length_m + mixes[0].spacing_m) / accel_mps2)
         stop_mps2 = np.array([max(mix.decel_mps2, 3.0) for mix in mixes])
         return {
             "queue": q,
             "movement": scenario.movement_index[movement.id],
             "share": share,
+            "lanes": self._open_lanes(stream, movement),
             "target": self._roads.root_index[movement.target],
-            "curve": [self._curve_index(movement, mix) for mix in mixes],
+            "curve": [self._curve_index(s, movement, mix) for mix in mixes],
             "column": self._columns.get(movement.id, -1),
             "steady_vps": steady_vps,
             "free_lag_s": [self._lost_after_s(movement, mix, free_mps) for mix in mixes],
             "yield_lag_s": [self._lost_after_s(movement, mix, free_mps / 2) for mix in mixes],
             "commit_s": np.clip(free_mps / (2 * stop_mps2) - p.yellow_lag_s, 0.0, 4.0),
-            "sneakers": waiting,
+            "sneakers": p.sneakers * waits_inside + waiting,
             "on_red_vps": 1 / (1 / steady_vps + _STOPPING_S),
-            "waiting": max(waiting - 1, 0.0),
-            "randomness": np.array([found.randomness for found in curves]),
+            "gap_s": np.maximum(p.gap_s + p.clearing_use * clearing_s, 0.0),
+            "restart": p.restart_s / accel_mps2 * steady_vps,
+            "waiting": waiting,
+            "randomness": np.maximum(
+                [c.randomness for c in curves], yields(scenario, movement) and not waits_inside
+            ),
         }
 
     def _lost_after_s(self, movement: Movement, mix: Mix, speed_mps: Any) -> Any:
@@ -144,8 +175,8 @@ class Junctions:
         root = Cell(self._scenario.section(movement.target), frozenset(), None)
         return movement.length_m / movement.speed_mps - self._roads.crossing_s(root)
 
-    def _curve_index(self, movement: Movement, mix: Mix) -> int:
-        key = (movement.id, mix)
+    def _curve_index(self, s: int, movement: Movement, mix: Mix) -> int:
+        key = (s, movement.id, mix)
         if key not in self._known_curves:
             found = movement_curve(self._scenario, movement, mix, self._p)
             target = self._scenario.section(movement.target)
@@ -153,25 +184,24 @@ class Junctions:
             lost_s = self._lost_after_s(movement, mix, found.speed_mps)
             lost_s = np.clip(lost_s + self._p.platoon_loss * platoon_s, 0, LONGEST_LAG_S)
             self._known_curves[key] = len(self._curves)
-            self._curves.append(np.array([found.passed, found.per_green, lost_s]))
+            served, (room, filled) = np.array([found.passed, found.per_green]), self._thinning(s)
+            served -= (1 - filled) * np.maximum(served - room, 0.0)
+            self._curves.append(np.array([*served, lost_s]))
         return self._known_curves[key]
 
     def _foes(self, services: list[dict[str, Any]]) -> Records:
         """List each service's foes, queue by queue, and note in its row where they stand."""
         services_of = defaultdict(list)
         for v, movement in enumerate(self.served):
-            services_of[movement.id if movement else None].append(v)
+            services_of[movement.id].append(v)
         rows: list[dict[str, Any]] = []
         for movement, service in zip(self.served, services, strict=True):
             service["first_foe"] = len(rows)
-            if movement:
-                signalised = movement.id in self._columns
-                foes = movement.conflicts if signalised else movement.yields_to
-                found = [(v, foe in movement.yields_to) for foe in foes for v in services_of[foe]]
-                rows += [
-                    {"service": v, "always": always}
-                    for v, always in sorted(found)
-                    if services[v]["queue"] != service["queue"]
-                ]
+            foes = movement.conflicts if movement.id in self._columns else movement.yields_to
+            found = [(v, foe in movement.yields_to) for foe in foes for v in services_of[foe]]
+            for queue, group in groupby(sorted(found), lambda foe: services[foe[0]]["queue"]):
+                if queue != service["queue"]:
+                    rows += [{"service": v, "always": a, "last_of_queue": False} for v, a in group]
+                    rows[-1]["last_of_queue"] = True
             service["end_foe"] = len(rows)
         return table(records.FOE, rows)

@@ -34,9 +34,13 @@ class Stream:
     """Of the root's traffic, by period."""
     served: tuple[tuple[Movement, FloatArray], ...] = ()
     """The movements that leave its queue, with their shares of the stream by period."""
-    queues: bool = False
     shares_movements: bool = False
     """Whether drivers may choose between its lanes and a neighbouring stream's."""
+
+    @property
+    def queues(self) -> bool:
+        """Whether it ends in a queue."""
+        return bool(self.served)
 
     @property
     def root(self) -> Section:
@@ -111,8 +115,7 @@ def _holding_sections(scenario: Scenario) -> tuple[set[str], list[Section]]:
     incoming = Counter(movement.target for movement in scenario.movements)
     roots = {s.id for s in scenario.sections if incoming[s.id] != 1}
     roots |= {entry.section for entry in scenario.entries}
-    holding = {closure.section for closure in scenario.closures}
-    holding |= {scenario.movement(name).source for name in scenario.controlled}
+    holding = {scenario.movement(name).source for name in scenario.controlled}
     holding |= {m.source for m in scenario.movements if m.target in roots or _narrows(scenario, m)}
     roots |= {m.target for m in scenario.movements if m.source in holding}
     return holding, [section for section in scenario.sections if section.id in roots]
@@ -136,7 +139,7 @@ def _ending_here(
     movements = scenario.leaving[section.id]
     if not movements:
         cells = _trace(scenario, section, frozenset(range(section.lanes)), path)
-        return [Stream(cells, share, queues=holding)]
+        return [Stream(cells, share)]
     streams = []
     groups = _lane_groups(movements, shares) if holding else []
     for lanes, parts in groups:
@@ -146,7 +149,7 @@ def _ending_here(
         served = tuple((m, row) for (m, _), row in zip(parts, within, strict=True))
         choice = any(set(m.lanes) - lanes for m, _ in parts)
         cells = _trace(scenario, section, lanes, path)
-        streams.append(Stream(cells, share * total, served, True, choice))
+        streams.append(Stream(cells, share * total, served, choice))
     leaves = np.maximum(1 - sum(shares[movement.id] for movement in movements), 0.0)
     if leaves.max() > 1e-9:
         streams.append(Stream(_trace(scenario, section, frozenset(), path), share * leaves))

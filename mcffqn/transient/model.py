@@ -6,43 +6,34 @@ from mcffqn.arrays import FloatArray
 from mcffqn.result import Queues, Result
 from mcffqn.scenario import Scenario
 from mcffqn.transient.classes import split
-from mcffqn.transient.greens import SECOND, aspect_spans
+from mcffqn.transient.greens import aspect_spans
 from mcffqn.transient.parameters import TransientParameters
 from mcffqn.transient.prepared import Prepared, prepare
-from mcffqn.transient.records import History, State, Trace
+from mcffqn.transient.records import History, State
 from mcffqn.transient.stepping import run
 
 
 def solve(scenario: Scenario, parameters: TransientParameters) -> Result:
     """Step the whole network through the period."""
     prepared = prepare(scenario, parameters)
-    net, seconds = prepared.network, scenario.duration_s
-    state, past = prepared.state(), prepared.history()
-    trace = Trace(
-        counts=np.empty((seconds, len(scenario.sections))),
-        waiting=np.empty((seconds, len(scenario.entries))),
-        passed=np.zeros((seconds, len(scenario.movements))),
-        queues=np.empty((7, seconds, net.queues.shape[1])),
-    )
-    shown = np.zeros((seconds, net.services.shape[1]), SECOND)
+    net, state = prepared.network, prepared.state()
+    past, trace, shown = prepared.workspace()
     run(net, state, past, trace, *aspect_spans(scenario), shown)
-    by_class = split(prepared, trace)
+    exited, stream_mix = split(prepared.fleet, net, trace)
     stream_delay_s, unfinished = _stream_delays_s(prepared, state, past)
-    tree_delay_s = np.bincount(net.streams["root"][0], stream_delay_s, len(net.roots))
     movement_delay_s, movement_vehicles = _by_movement(prepared, state, stream_delay_s, unfinished)
-    inside = by_class.counts[-1].sum(axis=0) + by_class.waiting[-1].sum(axis=0)
     mixes = [prepared.roads.mixes[group.section][-1] for group in prepared.junctions.groups]
     return Result(
         scenario=scenario,
         source="transient",
-        counts=by_class.counts,
-        waiting=by_class.waiting,
+        counts=trace.class_counts,
+        waiting=trace.class_waiting,
         passed=trace.passed,
-        exited=_exited(prepared, past, by_class.vehicles - inside),
+        exited=exited,
         movement_delay_s=movement_delay_s,
         movement_vehicles=movement_vehicles,
-        class_delay_s=tree_delay_s @ by_class.tree_mix,
-        class_vehicles=by_class.vehicles,
+        class_delay_s=stream_delay_s @ stream_mix,
+        class_vehicles=prepared.fleet.vehicles,
         storage=prepared.roads.storage,
         queues=Queues(
             tuple(prepared.junctions.groups),
@@ -57,14 +48,6 @@ def _final(prepared: Prepared, ring: FloatArray) -> FloatArray:
     return ring[:, prepared.roads.scenario.duration_s % prepared.ring_length]
 
 
-def _exited(prepared: Prepared, past: History, not_inside: FloatArray) -> FloatArray:
-    """Those counted out at the ways out, in the class shares of those no longer inside."""
-    gates = prepared.network.streams["last_gate"][0]
-    ways_out = [not stream.served for stream in prepared.roads.layout.streams]
-    shares = np.maximum(not_inside, 0.0) + 1e-300
-    return np.asarray(_final(prepared, past.through)[gates[ways_out]].sum() * shares / shares.sum())
-
-
 def _stream_delays_s(
     prepared: Prepared, state: State, past: History
 ) -> tuple[FloatArray, FloatArray]:
@@ -72,15 +55,12 @@ def _stream_delays_s(
     net = prepared.network
     streams, services = net.streams[0], net.services[0]
     through = _final(prepared, past.through)
-    moved = through - prepared.start_through
+    moved = through - prepared.roads.start_through
     # A vehicle that is in a cell at the start or the end has covered half of it, on average.
-    covered_s = prepared.free_s[:-1] * (moved[:-1] + moved[1:]) / 2
+    covered_s = prepared.roads.free_s[:-1] * (moved[:-1] + moved[1:]) / 2
     delay_s = state.streams["time_s"] - np.bincount(net.gates["stream"][:-1], covered_s)
-    inside = services["target"] >= 0
-    longer_s = (state.services["passed"] * prepared.junctions.longer_s)[inside]
-    by_root = state.roots["outside_s"] - np.bincount(
-        services["target"][inside], longer_s, len(net.roots)
-    )
+    longer_s = state.services["passed"] * prepared.junctions.longer_s
+    by_root = state.roots["outside_s"] - np.bincount(services["target"], longer_s, len(net.roots))
     entered = _final(prepared, past.entered) + 1e-12
     share = entered / np.bincount(streams["root"], entered)[streams["root"]]
     delay_s += by_root[streams["root"]] * share
@@ -103,9 +83,9 @@ def _by_movement(
     delay_s = stream_delay_s[stream_of] * part * controlled
     unclaimed_s = stream_delay_s - np.bincount(stream_of, delay_s, len(root_of))
     left_s = np.bincount(root_of, np.maximum(unclaimed_s, 0.0), len(net.roots))
-    target = np.maximum(services["target"], 0)
+    target = services["target"]
     lost_s = state.services["lost_s"] - state.services["passed"] * prepared.junctions.longer_s
-    weight = (np.maximum(lost_s, 0) + state.services["passed"]) * (services["target"] >= 0)
+    weight = np.maximum(lost_s, 0) + state.services["passed"]
     weight /= np.maximum(np.bincount(target, weight, len(net.roots))[target], 1e-300)
     for _ in range(1 if controlled.all() else 6):
         handed_s = left_s[target] * weight

@@ -1,23 +1,27 @@
 """A scenario made ready for the time loop: all the work that does not depend on its plan."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from mcffqn.arrays import FloatArray
 from mcffqn.scenario import Scenario
 from mcffqn.transient import records
+from mcffqn.transient.classes import Fleet, fleet_tables
 from mcffqn.transient.distribution import MARGIN
+from mcffqn.transient.greens import SECOND
 from mcffqn.transient.junctions import LONGEST_LAG_S, Junctions
-from mcffqn.transient.layout import lay_out
+from mcffqn.transient.layout import Layout, lay_out
 from mcffqn.transient.parameters import TransientParameters
-from mcffqn.transient.records import History, Network, State
+from mcffqn.transient.records import BLOCK_S, RING_PADDING, History, Network, Records, State, Trace
 from mcffqn.transient.roads import Roads
 from mcffqn.transient.tails import tail_table
 
 _KEPT = 72
-"""A robust plan is solved on up to 64 days in turn."""
+"""Enough for the days that a robust search goes through, plan after plan."""
 _recent: list[tuple[tuple[object, ...], "Prepared"]] = []
 
 
@@ -36,25 +40,9 @@ class Prepared:
         return 1 << int(max(back_s, LONGEST_LAG_S) + 3).bit_length()
 
     @cached_property
-    def demand_by_class(self) -> FloatArray:
-        """The vehicles that arrive in the period."""
-        return np.asarray(self.roads.scenario.arrival_rates_vps.sum(axis=(0, 2)))
-
-    @cached_property
-    def one_mix(self) -> bool:
-        """Whether the class shares are the same at every entry and time."""
-        rates, mix = self.roads.scenario.arrival_rates_vps, self.roads.scenario.class_mix
-        return bool(np.allclose(rates, rates.sum(axis=1, keepdims=True) * mix[:, None], 1e-9, 0))
-
-    @cached_property
-    def free_s(self) -> FloatArray:
-        """By gate: the time that the cell after it takes at the speed limit."""
-        return np.concatenate([[*free_s, 0.0] for free_s, _ in self.roads.times_s])
-
-    @cached_property
-    def start_through(self) -> FloatArray:
-        """Each gate's running total at time 0: the initial load beyond it."""
-        return np.concatenate([np.cumsum([0, *load[::-1]])[::-1] for load in self.roads.initial])
+    def fleet(self) -> Fleet:
+        """What splitting the flows among the classes needs."""
+        return fleet_tables(self.roads, self.network)
 
     @cached_property
     def _start_entered(self) -> FloatArray:
@@ -64,17 +52,45 @@ class Prepared:
         ago_s = -np.arange(self.ring_length) % self.ring_length
         for s, stream in enumerate(net.streams[0]):
             gates = slice(stream["first_gate"], stream["last_gate"] + 1)
-            entered[s] = np.interp(ago_s, net.gates["lag_s"][gates], self.start_through[gates])
+            entered[s] = np.interp(
+                ago_s, net.gates["lag_s"][gates], self.roads.start_through[gates]
+            )
         return entered
 
-    def history(self) -> History:
-        """The rings at time 0."""
-        entered = self._start_entered
-        through = np.zeros((len(self.network.gates), self.ring_length))
-        through[:, 0] = self.start_through
-        coming, arrived, variance, skew = np.zeros((4, *entered.shape))
-        copies = (entered.copy(), entered.copy(), coming, entered.copy())
-        return History(*copies, arrived, variance, skew, through, np.zeros_like(through))
+    def workspace(self) -> tuple[History, Trace, Records]:
+        """The rings at time 0, and blank tables for the results and for the signals.
+
+        They are cut from one block, which the allocator can hand to the next solve as it is.
+        Separate ones go back to the system, and fetching them again takes a quarter of a solve.
+        """
+        net, scenario = self.network, self.roads.scenario
+        seconds, ring = scenario.duration_s, self.ring_length + RING_PADDING
+        classes, places = len(scenario.classes), (len(scenario.sections), len(scenario.entries))
+        zeroed = [
+            *[(net.streams.shape[1], ring)] * 7,
+            *[(len(net.gates), ring)] * 2,
+            (seconds, len(scenario.movements)),
+            (seconds, net.services.shape[1] * SECOND.itemsize // 8),
+        ]
+        overwritten = [
+            *[(seconds, count) for count in places],
+            (7, seconds, net.queues.shape[1]),
+            (-(-seconds // BLOCK_S), self.fleet.start_marks.size),
+            *[(seconds, count, classes) for count in places],
+        ]
+        ends = list(accumulate(map(math.prod, [*zeroed, *overwritten]), initial=0))
+        block = np.empty(ends[-1])
+        block[: ends[len(zeroed)]] = 0.0
+        parts = [
+            block[a:b].reshape(s)
+            for (a, b), s in zip(pairwise(ends), [*zeroed, *overwritten], strict=True)
+        ]
+        past = History(*parts[:9])
+        past.through[:, 0] = self.roads.start_through
+        if scenario.initial_load:
+            for ring_of_totals in (past.entered, past.due, past.regular):
+                ring_of_totals[:, : self.ring_length] = self._start_entered
+        return past, Trace(parts[9], *parts[11:]), parts[10].view(SECOND)
 
     @cached_property
     def _start(self) -> State:
@@ -82,7 +98,7 @@ class Prepared:
         queues = np.zeros(net.queues.shape[1], records.QUEUE_STATE)
         queues["size"], queues["first"], queues["idle"] = 1, MARGIN, 1.0
         # No distribution is wider than that of all arrivals and as many random departures.
-        widest = 14 * np.sqrt(2 * net.demand_vps.sum() + self.start_through.sum()) + 40
+        widest = 14 * np.sqrt(2 * net.demand_vps.sum() + self.roads.start_through.sum()) + 40
         chances = np.zeros((len(queues), 2, int(widest) + 3 * MARGIN), np.float32)
         chances[:, 0, MARGIN] = 1.0
         services = np.zeros(net.services.shape[1], records.SERVICE_STATE)
@@ -90,7 +106,7 @@ class Prepared:
         roots = np.zeros(len(net.roots), records.ROOT_STATE)
         for section in net.sections[net.sections["root"] >= 0]:
             gates = net.cells[section["first_cell"] : section["end_cell"]]
-            load = (self.start_through[gates] - self.start_through[gates + 1]).sum()
+            load = (self.roads.start_through[gates] - self.roads.start_through[gates + 1]).sum()
             roots[section["root"]] = (section["storage"] - load, section["storage"] - load, 0, 0, 0)
         streams = np.zeros(net.streams.shape[1], records.STREAM_STATE)
         channels = np.zeros(net.channels.shape[1], records.CHANNEL_STATE)
@@ -109,13 +125,14 @@ def prepare(scenario: Scenario, parameters: TransientParameters) -> Prepared:
     for known, prepared in _recent:
         if known == key:
             return prepared
-    prepared = _prepare(scenario, parameters)
+    same_site = _recent and _recent[0][0][-1] == key[-1] and _recent[0][0][1] == stages
+    layout = _recent[0][1].roads.layout if same_site else lay_out(scenario)
+    prepared = _prepare(scenario, layout, parameters)
     _recent[:] = [(key, prepared), *_recent[: _KEPT - 1]]
     return prepared
 
 
-def _prepare(scenario: Scenario, p: TransientParameters) -> Prepared:
-    layout = lay_out(scenario)
+def _prepare(scenario: Scenario, layout: Layout, p: TransientParameters) -> Prepared:
     roads = Roads(scenario, layout, p)
     junctions = Junctions(roads)
     sections, cells = roads.sections
@@ -135,8 +152,9 @@ def _prepare(scenario: Scenario, p: TransientParameters) -> Prepared:
         demand_vps=np.ascontiguousarray(scenario.arrival_rates_vps.sum(axis=1).T),
         curves=junctions.curves,
         tails=tail_table(),
-        gap_s=float(p.gap_s),
         pocket_room=float(p.pocket_room),
         platoon_regularity=float(p.platoon_regularity),
+        blocking_spread=float(p.blocking_spread),
+        intrusion=float(p.intrusion),
     )
     return Prepared(roads, junctions, network)

@@ -16,13 +16,24 @@ from mcffqn.arrays import FAST_MATH, FloatArray, IntArray
 
 Records = NDArray[np.void]
 Record = Any
+Index = np.uint32
+"""An unsigned index spares the compiled code a test for counting from the end."""
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def step(function: _Function) -> _Function:
-    """Compile a part of the time loop. It may not allocate, and so counts no references."""
+    """Compile a part of the time loop.
+
+    It counts no references, so it may not allocate, nor return an array to any but another step.
+    """
     options = {"fastmath": FAST_MATH, "error_model": "numpy", "_nrt": False, "forceinline": True}
     return cast(_Function, njit(**options)(function))
+
+
+RING_PADDING = 8
+"""Rows a power of two apart would all compete for the same few lines of the processor's cache."""
+BLOCK_S = 20
+"""The mix of classes changes slowly, and is followed in blocks of this length."""
 
 
 def _record(**fields: type) -> np.dtype[np.void]:
@@ -30,53 +41,59 @@ def _record(**fields: type) -> np.dtype[np.void]:
 
 
 STREAM = _record(
-    root=int,
+    root=Index,
     share=float,  # of the root's traffic
-    first_gate=int,
-    last_gate=int,
+    first_gate=Index,
+    last_gate=Index,
     queue=int,  # -1 if it runs out freely
     initial=float,
     linger=float,  # share of the vehicles still regaining speed that do so in the next second
     can_be_held=bool,
+    fed=bool,  # by junctions, and not only by an entry
 )
 GATE = _record(
-    stream=int,
+    stream=Index,
     lag_s=float,  # unhindered travel from the root
     settled=float,  # share of the time lost regaining speed that is lost before this gate
     movement=int,  # the movement across it inside a tree, or -1
     can_be_held=bool,  # by another stream's overflow
 )
 QUEUE = _record(
-    stream=int,
-    first_service=int,
-    end_service=int,
+    stream=Index,
+    first_service=Index,
+    end_service=Index,
     lanes=float,
     depth=float,  # vehicles at its head that can each stand in the way
     regularity=float,  # share of arrivals that are evenly spaced, whatever their source
     randomness=float,
-    channel=int,  # the one whose overflow counts as this queue's blocking
-    is_foe=bool,
+    first_neighbour=Index,  # queues in the lanes beside it, which drivers may try to pass in it
+    end_neighbour=Index,
+    channel=Index,  # the one whose overflow counts as this queue's blocking
 )
 SERVICE = _record(  # one movement out of one queue
-    queue=int,
-    movement=int,
+    queue=Index,
+    movement=Index,
     share=float,
-    target=int,  # a root, or -1 to leave the network
-    curve=int,
+    lanes=float,  # those that are open
+    target=Index,  # a root
+    curve=Index,
     column=int,  # in the signal tables, or -1 without a signal
     steady_vps=float,
-    first_foe=int,
-    end_foe=int,
+    first_foe=Index,
+    end_foe=Index,
     free_lag_s=float,  # lost after the line by a vehicle that did not queue
     yield_lag_s=float,  # and by one that waited for a gap
     commit_s=float,  # for how long into yellow a vehicle at speed cannot stop
     sneakers=float,  # those that wait inside the junction and leave as its green ends
     on_red_vps=float,
+    gap_s=float,  # the shortest that it can use
+    restart=float,  # headways lost when its lane has had to stop
 )
-FOE = _record(service=int, always=bool)
+FOE = _record(service=Index, always=bool, last_of_queue=bool)
 CHANNEL = _record(
-    first_member=int,
-    end_member=int,
+    first_member=Index,
+    end_member=Index,
+    queues=bool,  # whether anything can stop its traffic
     alone=bool,  # one stream has these lanes from here to its stop line
     storage=float,  # up to the stop line if alone, else in this section
     wave_s=float,  # likewise
@@ -85,22 +102,25 @@ CHANNEL = _record(
     lanes=float,
     root=int,  # the root that it opens, if junctions feed it; else -1
 )
-HOLD = _record(gate=int, channel=int, ratio=float)  # that channel's overflow holds up this gate
-SECTION = _record(first_cell=int, end_cell=int, index=int, storage=float, root=int)
-ROOT = _record(first_stream=int, end_stream=int, entry=int, fed=bool)
+HOLD = _record(gate=Index, channel=Index, ratio=float)  # that channel's overflow holds up this gate
+SECTION = _record(first_cell=Index, end_cell=Index, index=Index, storage=float, root=int)
+ROOT = _record(first_stream=Index, end_stream=Index, entry=int, fed=bool)
 
 QUEUE_STATE = _record(
     low=int,  # the shortest queue that has any chance
-    size=int,
-    side=int,  # which of its two buffers is current
-    first=int,  # where the shortest queue stands in it
+    size=Index,
+    side=Index,  # which of its two buffers is current
+    first=Index,  # where the shortest queue stands in it
     credit=float,  # how much of the next departure has been served
     mean=float,  # of the whole vehicles in the distribution
     variance=float,
     skew=float,  # third central moment
     idle=float,
+    pending=float,  # Poisson arrivals that are in the moments, but not yet in the window
     length=float,  # arrivals less departures
+    per_lane=float,
     arrivals=float,
+    moving=bool,  # whether it was served in the last second
     pace=float,  # capacity over what it would be with nothing in the way
     flowing=float,
 )
@@ -113,7 +133,7 @@ SERVICE_STATE = _record(
     lost_s=float,
 )
 STREAM_STATE = _record(regaining=float, regular=float, time_s=float)
-CHANNEL_STATE = _record(overflow=float, chance=float)
+CHANNEL_STATE = _record(overflow=float, chance=float, asleep_s=int)
 ROOT_STATE = _record(room=float, space=float, jam=float, outside=float, outside_s=float)
 
 
@@ -127,12 +147,12 @@ class Network(NamedTuple):
     services: Records
     foes: Records
     channels: Records
-    members: IntArray
+    members: NDArray[Index]
     """The gates of each channel."""
     holds: Records
     sections: Records
     """Downstream first."""
-    cells: IntArray
+    cells: NDArray[Index]
     """The gates that open each section."""
     roots: Records
     demand_vps: FloatArray
@@ -140,9 +160,10 @@ class Network(NamedTuple):
     curves: FloatArray
     """[curve, kind, time]: passed, per green, and time lost after the line."""
     tails: FloatArray
-    gap_s: float
     pocket_room: float
     platoon_regularity: float
+    blocking_spread: float
+    intrusion: float
 
 
 class History(NamedTuple):
@@ -182,18 +203,37 @@ class State(NamedTuple):
 class Trace(NamedTuple):
     """What is kept of every second."""
 
+    passed: FloatArray
     counts: FloatArray
     waiting: FloatArray
-    passed: FloatArray
     queues: FloatArray
     """[kind, second, queue]: arrivals, departures, capacity, mean, variance, busy, blocked."""
+    marks: FloatArray
+    """[block, item]: running totals at each block's end, of gates, streams' roots and services."""
+    class_counts: FloatArray
+    class_waiting: FloatArray
 
 
 @step
-def ago(ring: FloatArray, row: int, now: int, lag_s: float) -> float:
+def in_period(net: Network, period: int) -> Network:
+    """The network with only this period's row of each table that has periods."""
+    return Network(
+        net.period_ends, net.streams[period], net.gates, net.queues[period], net.services[period],
+        net.foes, net.channels[period], net.members, net.holds[period], net.sections, net.cells,
+        net.roots, net.demand_vps, net.curves, net.tails, net.pocket_room,
+        net.platoon_regularity, net.blocking_spread, net.intrusion,
+    )  # fmt: skip
+
+
+@step
+def slot(past: History, time_s: int) -> Index:
+    """Where a second is kept in the rings."""
+    return Index(time_s & (past.entered.shape[1] - RING_PADDING - 1))
+
+
+@step
+def ago(past: History, ring: FloatArray, row: int, now: int, lag_s: float) -> float:
     """A ring's value `lag_s` before `now`."""
-    mask = ring.shape[1] - 1
     whole = int(lag_s)
-    late = ring[np.uint64(row), np.uint64((now - whole) & mask)]
-    early = ring[np.uint64(row), np.uint64((now - whole - 1) & mask)]
+    late, early = ring[row, slot(past, now - whole)], ring[row, slot(past, now - whole - 1)]
     return float(late + (early - late) * (lag_s - whole))

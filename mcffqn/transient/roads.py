@@ -6,15 +6,16 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcffqn.arrays import FloatArray, IntArray
+from mcffqn.arrays import FloatArray
 from mcffqn.flows import period_demand_vps, section_mixes, spread
 from mcffqn.scenario import Scenario, Section
 from mcffqn.transient import records
 from mcffqn.transient.discharge import Mix, mix_of, normal_below, yields
 from mcffqn.transient.layout import Cell, Channel, Layout, Stream
 from mcffqn.transient.parameters import TransientParameters
-from mcffqn.transient.records import Records
+from mcffqn.transient.records import Index, Records
 
 JAM_SPACING_M = 6.25
 """The paper's 160 veh/km: no section holds more, unless the fleet itself stands closer."""
@@ -144,6 +145,16 @@ class Roads:
         return loads
 
     @cached_property
+    def free_s(self) -> FloatArray:
+        """By gate: the time that the cell after it takes at the speed limit."""
+        return np.concatenate([[*free_s, 0.0] for free_s, _ in self.times_s])
+
+    @cached_property
+    def start_through(self) -> FloatArray:
+        """Each gate's running total at time 0: the initial load beyond it."""
+        return np.concatenate([np.cumsum([0, *load[::-1]])[::-1] for load in self.initial])
+
+    @cached_property
     def _cells_of(self) -> dict[str, list[tuple[int, int]]]:
         found: dict[str, list[tuple[int, int]]] = {s.id: [] for s in self.layout.sections}
         for s, stream in enumerate(self.layout.streams):
@@ -163,6 +174,8 @@ class Roads:
 
     def open_lanes(self, section: Section, lanes: frozenset[int]) -> FloatArray:
         """How many of these lanes are open, by period."""
+        if not self.scenario.closures:
+            return np.full(self.periods, float(len(lanes)))
         starts = np.array(self.layout.period_starts_s)
         is_open = np.ones((section.lanes, self.periods))
         for closure in self.scenario.closures:
@@ -180,7 +193,13 @@ class Roads:
         if self._is_entrance(cells[0]):
             lengths_m[0] = max(lengths_m[0] - self.p.entry_room_m, lengths_m[0] / 2)
         lanes = [self.open_lanes(c.section, c.lanes if alone else channel.lanes) for c in cells]
-        mean_lanes = np.average(lanes, axis=0, weights=lengths_m)
+        if alone and self.scenario.closures:
+            # Drivers keep out of a lane that is closed further on, if they have another.
+            usable = np.where(lanes[-1] > 0, lanes[-1] / len(cells[-1].lanes), 1.0)
+            lanes = [
+                np.minimum(n, usable * len(c.lanes)) for n, c in zip(lanes, cells, strict=True)
+            ]
+        mean_lanes = np.dot(lengths_m, lanes) / sum(lengths_m)
         per_lane = sum(lengths_m) / spacing_m
         if alone and stream.queues:
             per_lane = np.array([_standing(sum(lengths_m), mix, self.p) for mix in mixes])
@@ -189,6 +208,7 @@ class Roads:
         return {
             "first_member": first_member,
             "end_member": first_member + len(channel.cells),
+            "queues": any(self.layout.streams[s].queues for s, _ in channel.cells),
             "alone": alone,
             "storage": storage,
             "wave_s": max(sum(lengths_m) / self.mixes[channel.section.id][-1].wave_mps, 1.0),
@@ -206,10 +226,10 @@ class Roads:
         return table(records.CHANNEL, rows, self.periods)
 
     @property
-    def members(self) -> IntArray:
+    def members(self) -> NDArray[Index]:
         """The gates of each channel, one channel after another."""
         cells = [cell for channel in self.layout.channels for cell in channel.cells]
-        return np.array([self.first_gates[s] + i for s, i in cells], dtype=np.int64)
+        return np.array([self.first_gates[s] + i for s, i in cells], dtype=Index)
 
     @cached_property
     def holds(self) -> Records:
@@ -273,6 +293,7 @@ class Roads:
                 "last_gate": self.first_gates[s + 1] - 1,
                 "queue": q if stream.queues else -1,
                 "initial": self.initial[s].sum(),
+                "fed": bool(self.layout.feeders[stream.root.id]),
                 "linger": 1 / (1 + self._lingering_s(s)),
                 "can_be_held": self.gates["can_be_held"][
                     self.first_gates[s] : self.first_gates[s + 1]
@@ -297,7 +318,7 @@ class Roads:
         return np.array(limits)
 
     @property
-    def sections(self) -> tuple[Records, IntArray]:
+    def sections(self) -> tuple[Records, NDArray[Index]]:
         """The table of sections, downstream first, and the gates that open each."""
         rows: list[dict[str, Any]] = []
         cells: list[int] = []
@@ -313,7 +334,7 @@ class Roads:
                     "root": self.root_index.get(section.id, -1),
                 }
             )
-        return table(records.SECTION, rows), np.array(cells, dtype=np.int64)
+        return table(records.SECTION, rows), np.array(cells, dtype=Index)
 
     @property
     def roots(self) -> Records:

@@ -3,13 +3,35 @@
 import numpy as np
 
 from mcffqn.signals import Aspect
-from mcffqn.transient.distribution import advance, expected, serve_evenly, settle
-from mcffqn.transient.records import History, Network, Record, Records, State, Trace, ago, step
+from mcffqn.transient.distribution import (
+    accumulate,
+    advance,
+    decay,
+    expected,
+    scatter,
+    serve_evenly,
+    settle,
+)
+from mcffqn.transient.records import (
+    History,
+    Network,
+    Record,
+    Records,
+    State,
+    Trace,
+    ago,
+    slot,
+    step,
+)
 
 _PERMITTED, _PROTECTED = int(Aspect.PERMITTED), int(Aspect.PROTECTED)
 _YELLOW, _ON_RED = int(Aspect.YELLOW), int(Aspect.ON_RED)
 _NO_GAPS = 3.0
 """A discharging queue closes gaps as Poisson traffic of this many times its flow would."""
+_PER_GREEN = 10.0
+"""The vehicles that a typical green serves in one lane."""
+_TEMPTING_QUEUE = 40.0
+"""Beside a lane with this many waiting, half of all intrusions happen."""
 _FILLING = 2.5
 """A road that is full this many times less often than always takes only what leaves it."""
 
@@ -18,98 +40,115 @@ _FILLING = 2.5
 def unhindered(past: History, gate: Record, now: int) -> float:
     """The running total that would have reached a gate had no queue been in the way."""
     if gate.settled >= 1.0:
-        return ago(past.due, gate.stream, now, gate.lag_s)
-    total = ago(past.entered, gate.stream, now, gate.lag_s)
+        return ago(past, past.due, gate.stream, now, gate.lag_s)
+    total = ago(past, past.entered, gate.stream, now, gate.lag_s)
     if gate.settled > 0.0:
-        total += gate.settled * (ago(past.due, gate.stream, now, gate.lag_s) - total)
+        total += gate.settled * (ago(past, past.due, gate.stream, now, gate.lag_s) - total)
     return total
 
 
 @step
-def reached(net: Network, past: History, period: int, s: int, now: int) -> float:
+def reached(net: Network, past: History, s: int, now: int) -> float:
     """The running total that has come to a stream's end: all due, less those held on the way."""
-    stream = net.streams[period, s]
+    stream = net.streams[s]
     end = net.gates[stream.last_gate]
     held = 0.0
     if stream.can_be_held:
         for g in range(stream.first_gate + 1, stream.last_gate):
             if net.gates[g].can_be_held:
-                held = max(held, ago(past.held, g, now, max(end.lag_s - net.gates[g].lag_s, 1.0)))
-    before = past.arrived[s, (now - 1) & (past.arrived.shape[1] - 1)]
+                held = max(
+                    held, ago(past, past.held, g, now, max(end.lag_s - net.gates[g].lag_s, 1.0))
+                )
+    before = past.arrived[s, slot(past, now - 1)]
     return max(unhindered(past, end, now) - held, float(before))
 
 
 @step
-def _decay(x: float) -> float:
-    """exp(-x), to 0.004."""
-    y = 1.0 + 0.25 * x * (1.0 + 0.125 * x * (1.0 + x / 12.0))
-    y *= y
-    return 1.0 / (y * y)
-
-
-@step
-def _clear(net: Network, state: State, shown: Records, period: int, service: Record) -> float:
+def _clear(net: Network, state: State, shown: Records, service: Record) -> float:
     """The chance of a usable gap in the traffic that a movement must yield to."""
     clear, share = 1.0, 0.0
     for f in range(service.first_foe, service.end_foe):
         foe = net.foes[f]
-        other = net.services[period, foe.service]
         aspect = shown[foe.service].aspect
-        if aspect == _PROTECTED or (foe.always and aspect >= _YELLOW) or aspect == _YELLOW:
-            share += other.share
-        last = f + 1 == service.end_foe
-        if share > 0.0 and (last or net.services[0, net.foes[f + 1].service].queue != other.queue):
-            queue, lanes = state.queues[other.queue], net.queues[period, other.queue].lanes
-            exposure = net.gap_s * share * queue.pace
-            discharging = _decay(exposure * _NO_GAPS * lanes * other.steady_vps)
-            clear *= queue.idle * _decay(exposure * queue.flowing) + (1 - queue.idle) * discharging
+        if aspect in (_PROTECTED, _YELLOW) or (foe.always and aspect == _PERMITTED):
+            share += net.services[foe.service].share
+        if foe.last_of_queue and share > 0.0:
+            other = net.services[foe.service]
+            queue, lanes = state.queues[other.queue], net.queues[other.queue].lanes
+            exposure = service.gap_s * share * queue.pace
+            discharging = decay(exposure * _NO_GAPS * lanes * other.steady_vps)
+            clear *= queue.idle * decay(exposure * queue.flowing) + (1 - queue.idle) * discharging
             share = 0.0
     return clear
 
 
 @step
+def _intrusion(net: Network, state: State, q: int) -> float:
+    """The share of its capacity that a queue loses to drivers from a longer one beside it."""
+    queue, longest = net.queues[q], 0.0
+    for other in range(queue.first_neighbour, queue.end_neighbour):
+        if other != q:
+            longest = max(longest, state.queues[other].per_lane)
+    return float(net.intrusion * longest / (longest + _TEMPTING_QUEUE))
+
+
+@step
 def _open_services(
-    net: Network, state: State, shown: Records, period: int, q: int
-) -> tuple[float, float, float]:
-    """Set what each movement of a queue may do now; return capacity, free passage and pace."""
-    queue = net.queues[period, q]
-    capacity = free = pace = 0.0
+    net: Network, state: State, shown: Records, q: int
+) -> tuple[float, float, float, float]:
+    """Set what each movement of a queue may do now.
+
+    Return its capacity, its chance of free passage, its pace, and the share of it that is held.
+    """
+    queue = net.queues[q]
+    capacity = free = pace = held = 0.0
     for v in range(queue.first_service, queue.end_service):
-        service, own, second = net.services[period, v], state.services[v], shown[v]
+        service, own, second = net.services[v], state.services[v], shown[v]
         own.rate = own.free = 0.0
         if second.rate <= 0.0 and second.free <= 0.0 and second.sneak <= 0.0:
+            held += service.share
             continue
         clear = 1.0
         if second.aspect in (_PERMITTED, _ON_RED):
-            clear = _clear(net, state, shown, period, service)
+            clear = _clear(net, state, shown, service)
             own.hindered = 1.0 - clear
         elif second.aspect == _PROTECTED:
             own.hindered = 0.0
         else:
             clear = 1.0 - own.hindered
-        rate = queue.lanes * (second.rate * clear + second.sneak * own.hindered)
-        if service.target >= 0:
-            root = state.roots[service.target]
-            room = max(root.room, 0.0) / max(own.head, 1e-6)
-            rate = min(rate * (1.0 - root.jam), room)
-            clear *= (1.0 - root.jam) * min(room, 1.0)
-        own.rate, own.free = rate, second.free * clear
-        capacity += own.head * rate
+        held += service.share * own.hindered
+        rate = second.rate * clear * (1.0 - _intrusion(net, state, q))
+        if own.hindered > 0.0:
+            rate /= 1.0 + service.restart * clear * own.hindered
+        rate = service.lanes * (rate + second.sneak * own.hindered)
+        root = state.roots[service.target]
+        room = max(root.room, 0.0)
+        if rate * own.head > room:
+            rate = room / own.head
+        clear *= (1.0 - root.jam) * min(room, service.lanes, 1.0)
+        own.rate, own.free = rate * (1.0 - root.jam), second.free * clear
+        capacity += own.head * own.rate
         free += own.head * own.free
         pace += own.head * clear
-    return capacity, free, pace
+    return capacity, free, pace, held
 
 
 @step
-def _evenness(net: Network, state: State, past: History, period: int, q: int, now: int) -> float:
+def _run_variance(held: float) -> float:
+    """Variance over mean of the vehicles that pass before one that is held, within one green."""
+    return held * (1.0 - held) * _PER_GREEN**2 / (3.0 + (held * _PER_GREEN) ** 2)
+
+
+@step
+def _evenness(net: Network, state: State, past: History, q: int, now: int) -> float:
     """How many of this second's arrivals are evenly spaced, and not Poisson."""
-    queue, own = net.queues[period, q], state.queues[q]
-    stream = net.streams[period, queue.stream]
+    queue, own = net.queues[q], state.queues[q]
+    stream = net.streams[queue.stream]
     regular = queue.regularity * own.arrivals
-    if stream.initial > 0.0 or net.roots[stream.root].fed:
+    if stream.initial > 0.0 or stream.fed:
         lag_s = net.gates[stream.last_gate].lag_s
-        total = ago(past.regular, queue.stream, now, lag_s)
-        regular = max(regular, total - ago(past.regular, queue.stream, now - 1, lag_s))
+        total = ago(past, past.regular, queue.stream, now, lag_s)
+        regular = max(regular, total - ago(past, past.regular, queue.stream, now - 1, lag_s))
         regular = max(regular, own.arrivals * _FILLING * state.streams[queue.stream].regular)
     return float(min(regular, own.arrivals))
 
@@ -121,34 +160,41 @@ def serve(
     past: History,
     trace: Trace,
     shown: Records,
-    period: int,
     q: int,
     t: int,
 ) -> float:
     """Step one queue through the second from t; return its departures."""
-    queue, own, chances = net.queues[period, q], state.queues[q], state.chances[q]
-    capacity, free, pace = _open_services(net, state, shown, period, q)
-    regular = _evenness(net, state, past, period, q, t + 1)
+    queue, own, chances = net.queues[q], state.queues[q], state.chances[q]
+    capacity, free, pace, held = _open_services(net, state, shown, q)
+    regular = _evenness(net, state, past, q, t + 1)
     was_idle, departures = own.idle, 0.0
     if capacity <= 0.0 and free <= 0.0:
-        settle(own, chances)
+        if own.moving:
+            settle(own, chances)
         if regular > 0.0:
             serve_evenly(own, chances, -regular)
-        advance(own, chances, own.arrivals - regular, 0.0, 0.0)
+        accumulate(own, own.arrivals - regular)
     else:
         random = capacity * min(queue.randomness + 2.0 * (1.0 - pace), 1.0)
-        steady = queue.lanes * net.services[period, queue.first_service].steady_vps
+        steady = (
+            net.services[queue.first_service].lanes * net.services[queue.first_service].steady_vps
+        )
         passing = min(regular, steady) * free * was_idle
         unqueued = free * max(1.0 - (own.arrivals - regular) / max(steady - regular, 1e-9), 0.0)
         advance(own, chances, own.arrivals - regular, unqueued, random)
         serve_evenly(own, chances, capacity - random - regular + max(passing - capacity, 0.0))
+        if queue.end_service - queue.first_service > 1:
+            scatter(own, chances, net.blocking_spread * capacity * _run_variance(min(held, 1.0)))
         wanted = max(own.length + own.arrivals - max(expected(own), 0.0), 0.0)
-        departures = _send(net, state, past, trace, shown, period, q, t, wanted, was_idle)
+        departures = _send(net, state, past, trace, shown, q, t, wanted, was_idle)
     own.length = max(own.length + own.arrivals - departures, 0.0)
-    own.pace, own.flowing = pace, own.arrivals
+    own.per_lane = own.length / queue.lanes
+    own.flowing, own.moving = own.arrivals, capacity > 0.0 or free > 0.0
+    # A queue at red will set off at once, and those who yield to it know that.
+    own.pace = pace if own.moving else 1.0
     kept = trace.queues
     kept[0, t, q], kept[1, t, q], kept[2, t, q] = own.arrivals, departures, capacity
-    kept[3, t, q], kept[4, t, q], kept[5, t, q] = own.length, own.variance, 1.0 - own.idle
+    kept[3, t, q], kept[4, t, q], kept[5, t, q] = own.length, max(own.variance, 0.0), 1.0 - own.idle
     return departures
 
 
@@ -159,14 +205,13 @@ def _send(
     past: History,
     trace: Trace,
     shown: Records,
-    period: int,
     q: int,
     t: int,
     wanted: float,
     idle: float,
 ) -> float:
     """Share departures among a queue's movements and pass them on; return how many fit."""
-    queue = net.queues[period, q]
+    queue = net.queues[q]
     shared = queue.end_service - queue.first_service > 1
     driving = state.queues[q].arrivals * idle + 1e-9
     queued = total = 1e-300
@@ -176,42 +221,39 @@ def _send(
         total += own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving)
     from_queue, sent = queued / total, 0.0
     for v in range(queue.first_service, queue.end_service):
-        service, own = net.services[period, v], state.services[v]
+        service, own = net.services[v], state.services[v]
         count = wanted * own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving) / total
         if shared:
             count = min(count, own.head * queue.depth)
-        if service.target >= 0:
-            root = state.roots[service.target]
-            count = min(count, max(root.space, 0.0))
-            root.space -= count
-            root.room -= count
-            waited_s = shown[v].lag_s + own.hindered * (service.yield_lag_s - shown[v].lag_s)
-            _scatter(net, past, period, service.target, t, count * from_queue, waited_s, True)
-            free = count * (1.0 - from_queue)
-            _scatter(net, past, period, service.target, t, free, service.free_lag_s, False)
-            own.lost_s += count * from_queue * waited_s + free * service.free_lag_s
-            trace.passed[t, service.movement] += count
+        root = state.roots[service.target]
+        count = min(count, max(root.space, 0.0))
+        root.space -= count
+        root.room -= count
+        waited_s = shown[v].lag_s + own.hindered * (service.yield_lag_s - shown[v].lag_s)
+        _enter(net, past, service.target, t, count * from_queue, waited_s, True)
+        free = count * (1.0 - from_queue)
+        _enter(net, past, service.target, t, free, service.free_lag_s, False)
+        own.lost_s += count * from_queue * waited_s + free * service.free_lag_s
+        trace.passed[t, service.movement] += count
         if shared:
             own.head -= count / queue.depth
         own.passed += count
         sent += count
     if shared:
         for v in range(queue.first_service, queue.end_service):
-            state.services[v].head += sent * net.services[period, v].share / queue.depth
+            state.services[v].head += sent * net.services[v].share / queue.depth
     return sent
 
 
 @step
-def _scatter(
-    net: Network, past: History, period: int, r: int, t: int, count: float, lag_s: float, even: bool
+def _enter(
+    net: Network, past: History, r: int, t: int, count: float, lag_s: float, even: bool
 ) -> None:
     """Put vehicles into a tree, to be due at its root once they have regained their speed."""
-    mask = past.entered.shape[1] - 1
     whole, root = int(lag_s), net.roots[r]
-    now, early = np.uint64((t + 1) & mask), np.uint64((t + 1 + whole) & mask)
-    late = np.uint64((t + 2 + whole) & mask)
-    for s in range(np.uint64(root.first_stream), np.uint64(root.end_stream)):
-        share = net.streams[period, s].share
+    now, early, late = slot(past, t + 1), slot(past, t + 1 + whole), slot(past, t + 2 + whole)
+    for s in range(root.first_stream, root.end_stream):
+        share = net.streams[s].share
         past.entered[s, now] += count * share
         past.coming[s, early] += count * share * (1.0 + whole - lag_s)
         past.coming[s, late] += count * share * (lag_s - whole)
@@ -221,7 +263,7 @@ def _scatter(
 
 
 @step
-def admit(net: Network, state: State, past: History, period: int, r: int, t: int) -> None:
+def admit(net: Network, state: State, past: History, r: int, t: int) -> None:
     """Let an entry's demand into its tree; where junctions feed it too, only into what is left."""
     root, own = net.roots[r], state.roots[r]
     count = net.demand_vps[t, root.entry]
@@ -230,8 +272,8 @@ def admit(net: Network, state: State, past: History, period: int, r: int, t: int
         count = max(min(own.outside, own.room, own.space), 0.0)
         own.outside -= count
         own.outside_s += own.outside
-        _scatter(net, past, period, r, t, count, 0.0, False)
+        _enter(net, past, r, t, count, 0.0, False)
     else:
-        now = (t + 1) & (past.entered.shape[1] - 1)
+        now = slot(past, t + 1)
         for s in range(root.first_stream, root.end_stream):
-            past.entered[s, now] += count * net.streams[period, s].share
+            past.entered[s, now] += count * net.streams[s].share

@@ -5,28 +5,39 @@ had left its end a wave's travel earlier, plus what fits between (Newell 1993). 
 is the expected excess of that number, and stands in the section upstream.
 """
 
-from mcffqn.transient.records import History, Network, Record, State, Trace, ago, step
+from mcffqn.transient.records import History, Network, Record, State, Trace, ago, slot, step
 from mcffqn.transient.serving import unhindered
 from mcffqn.transient.tails import tail
 
+_AMPLE_ROOM, _ASLEEP_S = 4.0, 5
+"""A lane with this much room and no chance of overflow is next looked at after this long."""
 _CREEPING_VPS = 0.2
 """A full lane that moves more slowly than this lets in less than its usual flow."""
 
 
 @step
-def find_overflow(net: Network, state: State, past: History, period: int, c: int, now: int) -> None:
+def find_overflow(net: Network, state: State, past: History, c: int, now: int) -> None:
     """Set how many vehicles a channel cannot take, and tell the junction that feeds it."""
-    channel, own = net.channels[period, c], state.channels[c]
+    channel, own = net.channels[c], state.channels[c]
+    own.asleep_s -= 1
+    if not channel.queues or own.asleep_s > 0:
+        return
     if channel.alone:
         g = net.members[channel.first_member]
-        load, variance, third, outflow = _own_load(net, past, period, channel, g, now)
+        load, variance, third, outflow = _own_load(net, past, channel, g, now)
         own.overflow, own.chance = tail(net.tails, channel.storage - load, variance, third)
         state.overflow[g] = own.overflow
     else:
-        load, variance, outflow = _shared_load(net, state, past, period, channel, now)
+        load, variance, outflow = _shared_load(net, state, past, channel, now)
         own.overflow, own.chance = tail(net.tails, channel.storage - load, variance, variance)
         for m in range(channel.first_member, channel.end_member):
             state.overflow[net.members[m]] *= own.overflow / max(load, 1e-9)
+    if (
+        channel.root < 0
+        and own.chance == 0.0
+        and channel.storage - load > _AMPLE_ROOM * channel.lanes
+    ):
+        own.asleep_s = _ASLEEP_S
     if channel.root >= 0 and channel.share > 0.0:
         root = state.roots[channel.root]
         root.room = min(
@@ -40,60 +51,61 @@ def find_overflow(net: Network, state: State, past: History, period: int, c: int
 
 @step
 def _own_load(
-    net: Network, past: History, period: int, channel: Record, g: int, now: int
+    net: Network, past: History, channel: Record, g: int, now: int
 ) -> tuple[float, float, float, float]:
     """Mean, variance and third moment of what needs room in one stream's lanes; their outflow."""
     s = net.gates[g].stream
-    end = net.streams[period, s].last_gate
+    end = net.streams[s].last_gate
     come = unhindered(past, net.gates[g], now)
-    left = ago(past.through, end, now, channel.wave_s)
+    left = ago(past, past.through, end, now, channel.wave_s)
     # Arrivals since the wave set out are independent of the queue that it left behind.
-    since = max(come - ago(past.arrived, s, now, channel.wave_s), 0.0)
-    variance = ago(past.variance, s, now, channel.wave_s) + since
+    since = max(come - ago(past, past.arrived, s, now, channel.wave_s), 0.0)
+    variance = ago(past, past.variance, s, now, channel.wave_s) + since
     variance += channel.spread * min((come - left) / channel.storage, 1.0)
-    third = ago(past.skew, s, now, channel.wave_s) + since
-    outflow = left - ago(past.through, end, now - 1, channel.wave_s) if channel.root >= 0 else 0.0
+    third = ago(past, past.skew, s, now, channel.wave_s) + since
+    outflow = (
+        left - ago(past, past.through, end, now - 1, channel.wave_s) if channel.root >= 0 else 0.0
+    )
     return come - left, variance, third, outflow
 
 
 @step
 def _shared_load(
-    net: Network, state: State, past: History, period: int, channel: Record, now: int
+    net: Network, state: State, past: History, channel: Record, now: int
 ) -> tuple[float, float, float]:
     """Mean and variance of what needs room in lanes that several streams share; their outflow."""
     load = held = queued = outflow = 0.0
     for m in range(channel.first_member, channel.end_member):
         g = net.members[m]
-        left = ago(past.through, g + 1, now, channel.wave_s)
+        left = ago(past, past.through, g + 1, now, channel.wave_s)
         state.overflow[g] = max(unhindered(past, net.gates[g], now) - left, 0.0)
         load += state.overflow[g]
-        outflow += left - ago(past.through, g + 1, now - 1, channel.wave_s)
+        outflow += left - ago(past, past.through, g + 1, now - 1, channel.wave_s)
         held += max(unhindered(past, net.gates[g + 1], now - int(channel.wave_s)) - left, 0.0)
-        queued += ago(past.variance, net.gates[g].stream, now, channel.wave_s)
+        queued += ago(past, past.variance, net.gates[g].stream, now, channel.wave_s)
     variance = max(load - held, 0.0) + min(held * held, queued)
     return load, variance + channel.spread * min(load / channel.storage, 1.0), outflow
 
 
 @step
-def hold_behind_overflow(net: Network, state: State, past: History, period: int, now: int) -> None:
+def hold_behind_overflow(net: Network, state: State, past: History, now: int) -> None:
     """First in, first out: a full branch keeps back those bound for the others behind it."""
-    slot = now & (past.held.shape[1] - 1)
-    for h in range(net.holds.shape[1]):
-        past.held[net.holds[period, h].gate, slot] = 0.0
-    for h in range(net.holds.shape[1]):
-        hold = net.holds[period, h]
+    here = slot(past, now)
+    for h in range(len(net.holds)):
+        past.held[net.holds[h].gate, here] = 0.0
+    for h in range(len(net.holds)):
+        hold = net.holds[h]
         full = state.channels[hold.channel]
         behind = hold.ratio * max(full.overflow - net.pocket_room * full.chance, 0.0)
-        past.held[hold.gate, slot] = max(past.held[hold.gate, slot], behind)
+        past.held[hold.gate, here] = max(past.held[hold.gate, here], behind)
 
 
 @step
 def fill_section(
-    net: Network, state: State, past: History, trace: Trace, period: int, section: Record, t: int
+    net: Network, state: State, past: History, trace: Trace, section: Record, t: int
 ) -> None:
     """Move vehicles into a section, never past its storage. Those after it have been moved."""
-    mask = past.through.shape[1] - 1
-    now, before = (t + 1) & mask, t & mask
+    now, before = slot(past, t + 1), slot(past, t)
     through = past.through
     fed = section.root >= 0 and net.roots[section.root].fed
     count = outside = 0.0

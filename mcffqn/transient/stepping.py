@@ -6,7 +6,17 @@ from pathlib import Path
 
 from mcffqn.arrays import FloatArray, kernel
 from mcffqn.transient.greens import fill_seconds
-from mcffqn.transient.records import History, Network, Records, State, Trace, step
+from mcffqn.transient.records import (
+    BLOCK_S,
+    History,
+    Network,
+    Records,
+    State,
+    Trace,
+    in_period,
+    slot,
+    step,
+)
 from mcffqn.transient.serving import admit, reached, serve
 from mcffqn.transient.spillback import fill_section, find_overflow, hold_behind_overflow
 
@@ -16,44 +26,67 @@ Loop = Callable[[Network, State, History, Trace, FloatArray, FloatArray, Records
 
 @step
 def _second(
-    net: Network, state: State, past: History, trace: Trace, shown: Records, period: int, t: int
+    net: Network, state: State, past: History, trace: Trace, shown: Records, t: int
 ) -> None:
     """Step the whole network from t to t + 1."""
-    mask = past.entered.shape[1] - 1
-    now, before = (t + 1) & mask, t & mask
-    streams = net.streams[period]
+    now, before = slot(past, t + 1), slot(past, t)
+    streams = net.streams
     for s in range(len(streams)):
         past.entered[s, now] = past.entered[s, before]
         past.regular[s, now] = past.regular[s, before]
     for s in range(len(streams)):
         stream = streams[s]
-        total = reached(net, past, period, s, t + 1)
+        total = reached(net, past, s, t + 1)
         moved = total - past.arrived[s, before]
         past.arrived[s, now] = total
         if stream.queue >= 0:
             queue = state.queues[stream.queue]
             queue.arrivals = moved
-            moved = serve(net, state, past, trace, shown, period, stream.queue, t)
+            moved = serve(net, state, past, trace, shown, stream.queue, t)
             past.variance[s, now], past.skew[s, now] = queue.variance, queue.skew
         past.through[stream.last_gate, now] = past.through[stream.last_gate, before] + moved
     for r in range(len(net.roots)):
         if net.roots[r].entry >= 0:
-            admit(net, state, past, period, r, t)
+            admit(net, state, past, r, t)
         state.roots[r].room, state.roots[r].jam = _UNLIMITED, 0.0
     for s in range(len(streams)):
         own = state.streams[s]
-        own.regaining += past.coming[s, now]
-        past.coming[s, now] = 0.0
-        past.due[s, now] = past.due[s, before] + own.regaining * streams[s].linger
-        own.regaining *= 1.0 - streams[s].linger
         own.time_s += past.entered[s, now] - past.through[streams[s].last_gate, now]
-    for c in range(net.channels.shape[1]):
-        find_overflow(net, state, past, period, c, t + 1)
-    hold_behind_overflow(net, state, past, period, t + 1)
+        if streams[s].fed:
+            own.regaining += past.coming[s, now]
+            past.coming[s, now] = 0.0
+            past.due[s, now] = past.due[s, before] + own.regaining * streams[s].linger
+            own.regaining *= 1.0 - streams[s].linger
+    for c in range(len(net.channels)):
+        find_overflow(net, state, past, c, t + 1)
+    hold_behind_overflow(net, state, past, t + 1)
     for i in range(len(net.sections)):
-        fill_section(net, state, past, trace, period, net.sections[i], t)
-    for q in range(net.queues.shape[1]):
-        trace.queues[6, t, q] = state.channels[net.queues[period, q].channel].chance
+        fill_section(net, state, past, trace, net.sections[i], t)
+    for q in range(len(net.queues)):
+        trace.queues[6, t, q] = state.channels[net.queues[q].channel].chance
+
+
+@step
+def _mark(state: State, past: History, marks: FloatArray, now: int) -> None:
+    gates, streams = len(past.through), len(past.entered)
+    for g in range(gates):
+        marks[g] = past.through[g, now]
+    for s in range(streams):
+        marks[gates + s] = past.entered[s, now]
+    for v in range(len(state.services)):
+        marks[gates + streams + v] = state.services[v].passed
+
+
+@step
+def _periods(net: Network, state: State, past: History, trace: Trace, seconds: Records) -> None:
+    start = 0
+    for period in range(len(net.period_ends)):
+        current = in_period(net, period)
+        for t in range(max(start, 0), net.period_ends[period]):
+            _second(current, state, past, trace, seconds[t], t)
+            if (t + 1) % BLOCK_S == 0 or t + 1 == len(seconds):
+                _mark(state, past, trace.marks[t // BLOCK_S], slot(past, t + 1))
+        start = net.period_ends[period]
 
 
 def _compiled(sources: str) -> Loop:
@@ -67,11 +100,7 @@ def _compiled(sources: str) -> Loop:
         seconds: Records,
     ) -> int:
         fill_seconds(net, spans, bounds, seconds)
-        start = 0
-        for period in range(len(net.period_ends)):
-            for t in range(start, net.period_ends[period]):
-                _second(net, state, past, trace, seconds[t], period, t)
-            start = net.period_ends[period]
+        _periods(net, state, past, trace, seconds)
         # numba's cache watches only this file, and the values that a function closes over.
         return len(sources)
 
