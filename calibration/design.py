@@ -2,20 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 from scipy.stats import qmc
 
 from mcffqn.arrays import FloatArray
 from mcffqn.flows import movement_flows_vps
+from mcffqn.parameters import Parameters
 from mcffqn.scenario import Scenario
 from mcffqn.signals import Signal, Timing
+from mcffqn.solver import solve
 from sumo_bridge.arrivals import BATCH, FIRST_BALANCED_SEED
 
 PERIOD_S = 1800
 """Many short runs teach more than a few long ones; this is long enough to fill an approach."""
-HELD_OUT_EVERY = 4
+_FIRST_HELD_OUT_SEED = 1_000_001
+_HELD_OUT_PART = 0.25
+"""Of the budget."""
+_FEWEST, _MOST = 4, 32
+"""Conditions to fit on. Past these, more runs no longer move the parameters."""
+_MOST_HELD_OUT_SEEDS = 200
 _LOWEST_SCALE = 0.5
 _TYPICAL_SATURATION_VPS = 1400 / 3600
 
@@ -27,14 +34,57 @@ class Condition:
     scenario: Scenario
     scale: float
     seeds: range
-    held_out: bool
 
 
-def conditions(site: Scenario) -> Iterator[Condition]:
+@dataclass(frozen=True)
+class Design:
+    """The runs to fit on, and those to judge the fit by."""
+
+    fitted: list[Condition]
+    held_out: list[Condition]
+    cost_s: float
+    """The SUMO time that they are expected to take on one core."""
+
+
+def design(site: Scenario, budget_s: float) -> Design:
+    """As much of the design as a budget of SUMO time allows, and never less than a fit needs.
+
+    Costs are predicted and not timed, so that the same budget always gives the same runs.
+    """
+    fitted, spent_s = [], 0.0
+    for condition in islice(conditions(site), _MOST):
+        cost_s = run_cost_s(condition.scenario) * len(condition.seeds)
+        if len(fitted) >= _FEWEST and spent_s + cost_s > budget_s * (1 - _HELD_OUT_PART):
+            break
+        fitted.append(condition)
+        spent_s += cost_s
+    others = [(c.scenario, c.scale) for c in islice(conditions(site, scramble=1), 2)]
+    held_out = []
+    for scenario, scale in [(_shortened(site), 1.0), *others]:
+        cost_s = run_cost_s(scenario)
+        runs = int(np.clip(budget_s * _HELD_OUT_PART / 3 / cost_s, 4, _MOST_HELD_OUT_SEEDS))
+        seeds = range(_FIRST_HELD_OUT_SEED, _FIRST_HELD_OUT_SEED + runs)
+        held_out.append(Condition(scenario, scale, seeds))
+        spent_s += cost_s * runs
+    return Design(fitted, held_out, spent_s)
+
+
+def run_cost_s(scenario: Scenario) -> float:
+    """The time that one replication takes on a 2025 server core, by the vehicles that it moves."""
+    result = solve(scenario, parameters=Parameters())
+    vehicle_steps = (result.counts.sum() + 0.2 * result.waiting.sum()) / scenario.step_s
+    return float(0.2 + 6e-6 * vehicle_steps)
+
+
+def _shortened(site: Scenario) -> Scenario:
+    return replace(site, duration_s=min(site.duration_s, PERIOD_S), surges=(), closures=())
+
+
+def conditions(site: Scenario, *, scramble: int = 0) -> Iterator[Condition]:
     """An endless design that fills the space evenly, wherever it is cut off."""
     stages = sum(len(signal.stages) for signal in site.signals)
-    points = qmc.Halton(3 + stages + len(site.signals), seed=0)
-    base = replace(site, duration_s=min(site.duration_s, PERIOD_S), surges=(), closures=())
+    points = qmc.Halton(3 + stages + len(site.signals), seed=scramble)
+    base = _shortened(site)
     highest = highest_scale(site)
     mixed = len({kind.connected for kind in site.classes}) == 2
     for number in count():
@@ -48,10 +98,9 @@ def conditions(site: Scenario) -> Iterator[Condition]:
         plan, rest = {}, point[3:]
         for signal in site.signals:
             own, rest = rest[: len(signal.stages) + 1], rest[len(signal.stages) + 1 :]
-            plan[signal.id] = _timing(signal, own, float(point[2]), anywhere=number % 3 == 2)
+            plan[signal.id] = drawn_timing(signal, own, float(point[2]), anywhere=number % 3 == 2)
         first = FIRST_BALANCED_SEED + number * BATCH
-        held_out = number % HELD_OUT_EVERY == HELD_OUT_EVERY - 1
-        yield Condition(scenario.with_plan(plan), scale, range(first, first + BATCH), held_out)
+        yield Condition(scenario.with_plan(plan), scale, range(first, first + BATCH))
 
 
 def highest_scale(site: Scenario) -> float:
@@ -71,7 +120,7 @@ def highest_scale(site: Scenario) -> float:
     return round(float(np.clip(1.6 / flow_ratio, 1.3, 3.0)), 1)
 
 
-def _timing(signal: Signal, point: FloatArray, stretch: float, *, anywhere: bool) -> Timing:
+def drawn_timing(signal: Signal, point: FloatArray, stretch: float, *, anywhere: bool) -> Timing:
     """Greens anywhere within the limits, or the present ones stretched and shaken."""
     low = np.array([stage.min_green_s for stage in signal.stages])
     high = np.array([stage.max_green_s for stage in signal.stages])

@@ -16,6 +16,7 @@ COMMANDS = {
     "import": "import_",
     "evaluate": "evaluate",
     "validate": "validate",
+    "calibrate": "calibrate",
     "optimize": "optimize",
     "stress": "stress",
     "sensitivity": "sensitivity",

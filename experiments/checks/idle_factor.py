@@ -17,7 +17,7 @@ from mcffqn.site.reader import load
 from sumo_bridge.ensemble import Ensemble, ensembles
 from sumo_bridge.runner import Workers
 
-_CONDITIONS = 40
+_CONDITIONS, _FITTED = 40, 30
 _EVERY_S = 7
 _LEAST = 1e-3
 
@@ -27,8 +27,8 @@ def check(workers: Workers) -> None:
     design = list(islice(conditions(load("kunshan")), _CONDITIONS))
     groups: dict[str, list[Ensemble]] = {"fitted": [], "held out": []}
     runs = ensembles([(condition.scenario, condition.seeds) for condition in design], workers)
-    for condition, sumo in zip(design, runs, strict=True):
-        groups["held out" if condition.held_out else "fitted"].append(sumo)
+    for number, sumo in enumerate(runs):
+        groups["fitted" if number < _FITTED else "held out"].append(sumo)
     for idle_factor in (False, True):
         parameters = _fit(groups["fitted"], idle_factor)
         print(f"{'With' if idle_factor else 'Without'} 1 - PE: {parameters}")
