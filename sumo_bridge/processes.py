@@ -115,7 +115,7 @@ class _Child:
             stderr=self._log,
             env=_environment(),
             # Ctrl-C then reaches the parent alone, and one signal ends the child with its SUMO.
-            start_new_session=True,
+            process_group=0,
         )
 
     def ask(self, setup: bytes, seed: int) -> bytes | str | None:
