@@ -1,5 +1,6 @@
 """The published model with and without the factor 1 - PE of eq. 8, each fitted to Kunshan."""
 
+import argparse
 from collections.abc import Sequence
 from itertools import islice
 
@@ -8,7 +9,6 @@ from scipy.optimize import least_squares
 
 from calibration.compare import errors
 from calibration.design import conditions
-from experiments.checks.arguments import read_workers
 from mcffqn.arrays import FloatArray
 from mcffqn.paper.model import solve
 from mcffqn.paper.parameters import PaperParameters
@@ -22,13 +22,11 @@ _EVERY_S = 7
 _LEAST = 1e-3
 
 
-def check(workers: Workers) -> None:
-    """Print each variant's mean relative error on the fitted and the held-out conditions."""
-    design = list(islice(conditions(load("kunshan")), _CONDITIONS))
-    groups: dict[str, list[Ensemble]] = {"fitted": [], "held out": []}
-    runs = ensembles([(condition.scenario, condition.seeds) for condition in design], workers)
-    for number, sumo in enumerate(runs):
-        groups["fitted" if number < _FITTED else "held out"].append(sumo)
+def check(count: int, workers: Workers) -> None:
+    """Fit on the lighter three quarters of `count` conditions; print the mean relative errors."""
+    design = sorted(islice(conditions(load("kunshan")), count), key=lambda c: c.scale)
+    runs = list(ensembles([(condition.scenario, condition.seeds) for condition in design], workers))
+    groups = {"fitted": runs[: 3 * count // 4], "heavier, held out": runs[3 * count // 4 :]}
     for idle_factor in (False, True):
         parameters = _fit(groups["fitted"], idle_factor)
         print(f"{'With' if idle_factor else 'Without'} 1 - PE: {parameters}")
@@ -65,4 +63,8 @@ def _fit(group: Sequence[Ensemble], idle_factor: bool) -> PaperParameters:
 
 
 if __name__ == "__main__":
-    check(read_workers(__doc__))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--conditions", type=int, default=40, choices=range(2, 201), metavar="N")
+    parser.add_argument("--jobs", type=int, help="SUMO runs at a time (default: one a core)")
+    arguments = parser.parse_args()
+    check(arguments.conditions, Workers(arguments.jobs))
