@@ -1,4 +1,4 @@
-"""Hiding each quarter of each entry's counts at Kunshan, and estimating it from SUMO's detectors."""
+"""Hiding each quarter of each Kunshan entry, and estimating it from detectors in SUMO."""
 
 import argparse
 from copy import deepcopy
