@@ -119,7 +119,9 @@ def _observations(
         notes.append(f"columns of the observations that are not used: {', '.join(unused)}")
     for number, row in enumerate(grid.rows[first + 1 :], first + 1):
         texts = {name: cell(row, index) for name, index in columns.items()}
-        if not any(row[1:]) or row[0].startswith("#") or row == grid.rows[first]:
+        remark = not any(row[1:]) or row[0].startswith("#") or _word(texts["place"]) == "total"
+        units = not texts["place"] and not re.search(r"\d", "".join(row))
+        if remark or units or row == grid.rows[first]:
             continue
         try:
             if len(row) > len(grid.rows[first]):

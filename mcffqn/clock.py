@@ -54,11 +54,10 @@ def clock_text(time_s: float) -> str:
 def read_stamp(text: str) -> Stamp | None:
     """A date, a time, a span of time, or a date with either. None for anything else."""
     text = _WEEKDAY.sub("", text.lower()).strip(" ,'()")
+    text = {"noon": "12:00 pm", "midnight": "12:00 am"}.get(text, text)
     if re.fullmatch(r"\d{5}([.,]\d+)?|0?[.,]\d{3,}(e-\d\d?)?|\d[.,]\d+e-\d\d?", text):
         return _serial(float(text.replace(",", ".")))
     dates, order, rest = _split_date(text)
-    if rest != text and not dates and rest == "":
-        return None
     if not rest:
         return Stamp(dates, order) if dates else None
     zone_s = None

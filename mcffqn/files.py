@@ -43,15 +43,15 @@ def read_text(path: Path, *, max_bytes: int) -> str:
 def decode(data: bytes, path: Path) -> str:
     """Like `read_text`, for content that has been read already."""
     encoding = _unicode_form(data)
+    text: str | None
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        page = None if encoding else _code_page(data)
-        if page is None:
+        text = None if encoding else _legacy_text(data)
+        if text is None:
             raise InputError(
                 f"{path}: byte {error.start} is not {encoding or 'utf-8'} text; save it as UTF-8"
             ) from None
-        text = data.decode(page)
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: is not a text file")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
@@ -70,6 +70,15 @@ def _unicode_form(data: bytes) -> str | None:
     return None
 
 
+def _legacy_text(data: bytes) -> str | None:
+    """Text in a code page, or UTF-8 into which an editor has put a few Windows-1252 letters."""
+    text, stray = data.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
+    if 4 * len(stray.findall(text)) <= len(re.findall("[^\0-\x7f]", text)):
+        return stray.sub(lambda c: bytes([ord(c[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    page = _code_page(data)
+    return data.decode(page) if page else None
+
+
 def _code_page(data: bytes) -> str | None:
     """The legacy encoding of text that is not UTF-8.
 
@@ -80,7 +89,8 @@ def _code_page(data: bytes) -> str | None:
     apart = re.search(rb"(?<![a-z\x80-\xff])[\x80-\xff]{2}(?![a-z])|[\x80-\xff]{4}", data)
     if apart and _decodes(data, "gb18030") and _everyday_chinese(data[:_SAMPLE_BYTES]):
         return "gb18030"
-    if sum(map(len, runs)) <= 2 * len(runs) and _decodes(data, "cp1252"):
+    kana = re.search(rb"[\x82\x83].[\x82\x83]", data)
+    if sum(map(len, runs)) <= 2 * len(runs) and not kana and _decodes(data, "cp1252"):
         return "cp1252"
     from charset_normalizer import from_bytes
 
@@ -109,7 +119,8 @@ def _everyday_chinese(data: bytes) -> bool:
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's tables."""
     try:
-        return tomllib.loads(read_text(path, max_bytes=MAX_TOML_BYTES))
+        # Text copied from a web page brings no-break spaces.
+        return tomllib.loads(read_text(path, max_bytes=MAX_TOML_BYTES).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
     except RecursionError:

@@ -139,6 +139,7 @@ def test_semicolons_and_decimal_commas_in_utf16(tmp_path):
         {"Cars": CARS, "Heavy Vehicles": HEAVY, "Peds and Bikes": COUNTS},
         {"Cars + HV": COUNTS, "Cars": CARS, "Trucks": HEAVY},
         {"Sheet1": COUNTS, "Lights": CARS, "Buses": HEAVY},
+        {"Cars TMC": CARS, "3 Axle": HEAVY, "Bikes on Road": COUNTS},
         {"All vehicles": COUNTS, "Heavy": HEAVY},
     ],
 )
@@ -219,6 +220,9 @@ LONG = LAYOUTS["long by code"]
         (changed(wide(), 4, 4, "n/a"), "row 4: SBR has no count at 12:45"),
         (changed(wide(), 3, 2, 1e9), "row 3: .* past the limit"),
         (changed(wide(), 6, 0, "13:75"), 'row 6: "13:75" is not a time'),
+        (changed(wide(), 2, 0, "lunch"), 'row 2: "lunch" is not a time'),
+        (changed(wide(counts=HEAVY), 3, 2, ""), "row 3: NBT has no count at 12:30"),
+        ([row[::-1] for row in grouped(BOUNDS)], "column 1 .* not a known"),
         (changed(wide(), 6, 0, ""), "row 6: has counts but no time"),
         (changed(wide(), 6, 0, "13:20"), "row 6: 13:20 follows 13:00"),
         (changed(wide(), 1, 1, "NBX"), 'row 1: column 2 ."NBX". is not a known movement'),

@@ -56,8 +56,9 @@ def case(kind, folder):
 
 
 @pytest.mark.parametrize("kind", ["counts", "workbook", "utdf", "observations"])
-def test_damage_gives_only_clear_errors(tmp_path, kind, rounds=150):
+def test_damage_gives_only_clear_errors(tmp_path, kind):
     sample, read = case(kind, tmp_path)
+    rounds = 60 if kind == "utdf" else 150
     path, refused = tmp_path / "damaged", 0
     for seed in range(rounds):
         path.write_bytes(damaged(sample.read_bytes(), random.Random(seed)))

@@ -8,7 +8,7 @@ from sheets import write_csv, write_xlsx
 from mcffqn import grids
 from mcffqn.clock import read_stamp
 from mcffqn.errors import InputError
-from mcffqn.files import read_text
+from mcffqn.files import read_text, read_toml
 from mcffqn.grids import read_grids
 
 
@@ -22,12 +22,23 @@ from mcffqn.grids import read_grids
         ("时间,东进口左转,直行\n", "gbk"),
         ("leg,东\n", "gbk"),
         ("# 昆山市长江中路\nformat = 1\n", "gbk"),
+        ("name = '表ゴガジス交差点'\n", "cp932"),
         ("Перекрёсток улицы Ленина и проспекта Мира,12\n", "cp1251"),
     ],
 )
 def test_text_is_read_in_the_encoding_that_it_was_saved_in(tmp_path, text, encoding):
     (tmp_path / "f").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert read_text(tmp_path / "f", max_bytes=1000) == text
+
+
+def test_utf8_with_one_letter_typed_in_another_editor(tmp_path):
+    (tmp_path / "f").write_bytes("Réné Façâde, Zo".encode() + b"\xeb")
+    assert read_text(tmp_path / "f", max_bytes=100) == "Réné Façâde, Zoë"
+
+
+def test_toml_copied_from_a_web_page(tmp_path):
+    (tmp_path / "f").write_text("format\xa0=\xa01\n", encoding="utf-8")
+    assert read_toml(tmp_path / "f") == {"format": 1}
 
 
 def test_picture_is_not_taken_for_text(tmp_path):

@@ -107,7 +107,7 @@ def test_gaps_and_other_hours_are_left_out_with_a_note(tmp_path):
         ("west,300,600,5", "row 3: repeats the count of row 2"),
         ("west,600,300,5", "row 3: its end must come after its start"),
         ("west,600,,5", "row 3: a count needs both a start and an end"),
-        ("west,noon,300,5", 'row 3: "noon" is neither'),
+        ("west,soon,300,5", 'row 3: "soon" is neither'),
     ],
 )
 def test_fault_is_named_with_its_row(tmp_path, row, message):

@@ -1,5 +1,6 @@
 """Synchro UTDF files. The avenue is invented; its expected values are worked out from its rows."""
 
+import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -142,6 +143,17 @@ def test_one_controller_runs_two_intersections(tmp_path):
     assert scenario.signal_of["2_NBL"].id == "1"
 
 
+def test_u_turn_pocket_beside_a_longer_left_pocket(tmp_path):
+    lanes = [
+        "[Lanes]", "RECORDNAME,INTID,EBU,EBL,EBT,WBT", "Lanes,2,1,1,2,2", "Storage,2,100,250",
+        "Phase1,2,8,8,2,6", "Volume,2,20,90,500,400",
+    ]  # fmt: skip
+    scenario, _ = imported(tmp_path, "\n".join(lanes) + "\n" + AVENUE[AVENUE.index("[Phases]") :])
+    assert [scenario.section(name).lanes for name in ("2_EB", "2_EB_U", "2_EB_L")] == [2, 1, 1]
+    assert scenario.section("2_EB_UL_upper").length_m == pytest.approx(150 * FOOT_M, abs=0.1)
+    assert scenario.movement("2_EBU").target == scenario.movement("2_WBT").target
+
+
 @pytest.mark.parametrize("rows", [(), ("Up Node", "Dest Node")])
 def test_file_without_geometry_keeps_its_turns(tmp_path, rows):
     lines = without("[Network]", "[Nodes]", "[Links]").splitlines()
@@ -158,8 +170,9 @@ def test_file_without_geometry_keeps_its_turns(tmp_path, rows):
         (AVENUE.replace(",", ";").replace(".", ","), "cp1252"),
         (AVENUE.replace(",", "\t").upper(), "utf-16"),
         ("Export,,\n" + AVENUE.replace("\n", ",,,\r\n"), "utf-8-sig"),
+        (re.sub(r"(?<=,)\d+(?=[,\n])", lambda found: f"{int(found[0]):.3E}", AVENUE), "utf-8"),
     ],
-    ids=["semicolons", "tabs", "padded"],
+    ids=["semicolons", "tabs", "padded", "exponents"],
 )
 def test_resaved_file_gives_the_same_site(tmp_path, text, encoding):
     assert imported(tmp_path, text, encoding=encoding)[1].table == imported(tmp_path)[1].table

@@ -11,6 +11,7 @@ from mcffqn.grids import Grid, cell
 
 MAX_COLUMNS = 2_000
 _HEADING_ROWS = 4
+_TITLE_ROWS = 500
 NAMING: tuple[Role, ...] = ("approach", "direction", "exit", "movement", "class")
 """The columns that say what a row counts."""
 
@@ -67,6 +68,8 @@ def _blocks(grid: Grid, columns: Mapping[int, str], name: str) -> list[Block]:
     above: list[int] = []
     since_counts: list[int] = []
     for number, row in enumerate(grid.rows):
+        if not blocks and number > _TITLE_ROWS:
+            break
         if not any(row) or len(row) > MAX_COLUMNS:
             continue
         if not _has_figures(grid, row):
@@ -74,10 +77,10 @@ def _blocks(grid: Grid, columns: Mapping[int, str], name: str) -> list[Block]:
         else:
             block = _heading(grid, above, row, columns) if above or not blocks else None
             if block:
-                block.context = _title_label(name) or Label()
+                block.context = _sheet_label(name)
                 _read_titles(block, since_counts, blocks[-1] if blocks else None)
                 if blocks:
-                    blocks[-1].rows = [i for i in blocks[-1].rows if i not in since_counts]
+                    del blocks[-1].rows[max(len(blocks[-1].rows) - len(since_counts), 0) :]
                 blocks.append(block)
             above = []
         if blocks and _has_counts(blocks[-1], row):
@@ -138,7 +141,7 @@ def _heading(
         return None
     start = min([counts[0].index, *roles.get("time", roles.get("end", []))])
     used = {column.index for column in counts} | {*roles.get("time", [])}
-    strays = [c for c in found if c.index > start and c.index not in used]
+    strays = [c for c in found if c.index not in used and (c.index > start or c.label.turn)]
     return Block(grid, numbers[-1] if numbers else 0, roles, counts, strays)
 
 
@@ -241,9 +244,15 @@ def _read_titles(block: Block, titles: list[int], before: Block | None) -> None:
     block.site = tuple(site) or (before.site if before else ())
 
 
+def _sheet_label(name: str) -> Label:
+    """A sheet's name may have any words beside those of its class."""
+    found = label(name)
+    return _title_label(name) or Label(kind=found.kind, name=found.name if found.kind else "")
+
+
 def _title_label(text: str) -> Label | None:
     """The class or the approach that a title names. Other words, but for numbers, rule it out."""
-    found = label(re.sub(r"\b\d+\b", "", text))
+    found = label(re.sub(r"\b\d+\b(?!\+?[- ]?[Aa]xle)", "", text))
     if found.unknown or not (found.kind or found.total or found.derived or found.sureness):
         return None
     return replace(found, turn="")

@@ -59,7 +59,7 @@ def _tables(grids: list[Grid], mapping: Mapping[str, str], notes: list[str]) -> 
         motor = [b for b in blocks if b.context.kind != "other" and not b.context.derived]
         if grid.name and not motor:
             notes.append(f'sheet "{grid.name}" has no turning counts of motor vehicles')
-        tables += [(block, data_rows(block, notes)) for block in motor]
+        tables += [(block, data_rows(block)) for block in motor]
     if not any(rows for _, rows in tables):
         raise InputError(
             "has no table of turning counts that could be recognised: it needs a column of times, "

@@ -13,7 +13,8 @@ from mcffqn.grids import cell, is_blank
 
 MAX_COUNT = 100_000
 _SUMMARY = re.compile(
-    r"total|sum\b|phf|%|peak|average|factor|percent|合计|小计|总计|高峰", re.IGNORECASE
+    r"total|sum\b|phf|%|peak|average|factor|percent|合计|小计|总计|高峰|^(am|mid|pm|avg|max|min)\b",
+    re.IGNORECASE,
 )
 _MAPPING = "say what it is with a column mapping"
 
@@ -33,6 +34,8 @@ class Record:
     movement: str
     layer: Layer
     vehicles: float | None
+    unknown: bool
+    """Whether it is blank in words, such as n/a, and so cannot mean zero."""
 
 
 @dataclass
@@ -46,7 +49,7 @@ class Row:
     cells: list[str] = field(repr=False)
 
 
-def data_rows(block: Block, notes: list[str]) -> list[Row]:
+def data_rows(block: Block) -> list[Row]:
     """The rows that hold counts of one interval. Merged cells take the text above them."""
     grid = block.grid
     time = block.column("time") if "time" in block.roles else block.column("end")
@@ -62,16 +65,13 @@ def data_rows(block: Block, notes: list[str]) -> list[Row]:
         if text not in known:
             if all(figure is None for figure in figures) or _SUMMARY.search(lead):
                 continue
-            if not text and not (rows and any(cell(cells, i) for _, i in naming)):
-                _check_is_sum(block, number, figures, rows)
-                continue
-            if text and not re.search(r"\d", text):
-                if label(text).kind is None and text.lower() not in ("am", "mid", "pm"):
-                    notes.append(f'{grid.place(number)}: "{text}" is no time; the row is left out')
+            merged = not text and rows and any(cell(cells, i) for _, i in naming)
+            if not merged and not re.search(r"\d", text):
+                _check_is_summary(block, number, text, figures, rows)
                 continue
         for index in (time, *keys):
-            merged = index != block.column("exit") and index != block.column("movement")
-            last[index] = cell(cells, index) or (last.get(index, "") if merged else "")
+            single = index in (block.column("exit"), block.column("movement"))
+            last[index] = cell(cells, index) or ("" if single else last.get(index, ""))
         site = tuple(filter(None, (last[i] for i in block.roles.get("site", [])))) or block.site
         names = tuple((name, last[index]) for name, index in naming)
         minute, end = (cell(cells, block.column(name)) for name in ("minute", "end"))
@@ -83,16 +83,26 @@ def data_rows(block: Block, notes: list[str]) -> list[Row]:
     return rows
 
 
-def _check_is_sum(block: Block, number: int, figures: list[float | None], rows: list[Row]) -> None:
-    """A row without a time must be the sum of the rows just above it."""
+def _check_is_summary(
+    block: Block, number: int, text: str, figures: list[float | None], rows: list[Row]
+) -> None:
+    """A row without a time must hold factors, column numbers, or the sum of the rows above it."""
     left = [figure or 0.0 for figure in figures]
+    if (
+        (block.summary_row is not None and number > block.summary_row)
+        or label(text).kind
+        or any(figure % 1 for figure in left)
+        or (not rows and sorted(left) == list(range(1, len(left) + 1)))
+    ):
+        return
     for row in reversed(rows):
         for i, column in enumerate(block.counts):
             left[i] -= block.grid.number(cell(row.cells, column.index), whole=True) or 0.0
         if max(left) < 0.5:
             break
-    if max(map(abs, left)) >= 0.5 and (block.summary_row is None or number < block.summary_row):
-        raise InputError(f"{block.grid.place(number)}: has counts but no time")
+    if max(map(abs, left)) >= 0.5:
+        fault = f'"{text}" is not a time of day' if text else "has counts but no time"
+        raise InputError(f"{block.grid.place(number)}: {fault}")
 
 
 def check_columns(block: Block, rows: list[Row], notes: list[str]) -> None:
@@ -114,6 +124,9 @@ def check_columns(block: Block, rows: list[Row], notes: list[str]) -> None:
             raise InputError(f"{place}: {name} is not a known movement; {_MAPPING}, or skip it")
     if unassigned:
         notes.append(f"{place}: {unassigned:,.0f} unassigned vehicles are left out")
+    classes = dict.fromkeys(text for row in rows for name, text in row.names if name == "class")
+    if odd := [text for text in classes if text and not (label(text).kind or label(text).total)]:
+        notes.append(f"{place}: these classes are taken for cars: {', '.join(odd[:10])}")
     seen: dict[Label, Column] = {}
     for column in block.counts:
         twin = seen.setdefault(column.label, column)
@@ -152,7 +165,9 @@ def records(block: Block, row: Row, notes: list[str]) -> Iterator[Record]:
         if said.sureness == Sureness.BARE:
             _note_once(notes, place, "a compass point alone is read as where traffic comes from")
         kind = said.kind or ("all" if said.total else None)
-        yield Record(movement, Layer(said.name, kind), vehicles)
+        yield Record(
+            movement, Layer(said.name, kind), vehicles, vehicles is None and "n" in text.lower()
+        )
 
 
 def _note_once(notes: list[str], place: str, text: str) -> None:
@@ -172,7 +187,7 @@ def _cell_label(name: Role, text: str) -> Label:
     said = label("through" if name == "movement" and text.lower() == "s" else text)
     if name == "class":
         kind = said.kind or ("all" if said.total else None if is_blank(text) else "light")
-        return Label(kind=kind, name=text.lower(), derived=said.derived)
+        return Label(kind=kind, name=text.lower().strip("."), derived=said.derived)
     if said.heading is None or said.sureness != Sureness.BARE or name == "movement":
         return said
     if name == "exit":

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -32,6 +33,7 @@ class Tally:
     """Vehicles by movement and layer, then by time."""
     first_rows: dict[tuple[int, Layer], tuple[Block, int]] = field(default_factory=dict)
     places: dict[int, str] = field(default_factory=dict)
+    unknown: set[tuple[str, Layer]] = field(default_factory=set)
     second_rows: list[str] = field(default_factory=list)
     lengths_s: Counter[int] = field(default_factory=Counter)
 
@@ -40,6 +42,8 @@ class Tally:
         for record in records:
             series = self.cells.setdefault((record.movement, record.layer), {})
             first = self.first_rows.setdefault((when.start_s, record.layer), (block, row))
+            if record.unknown:
+                self.unknown.add((record.movement, record.layer))
             if record.vehicles is None:
                 continue
             if when.start_s not in series:
@@ -93,6 +97,11 @@ class Tally:
             notes=tuple(dict.fromkeys(self.notes)),
         )
 
+    @cached_property
+    def _sparse(self) -> bool:
+        """Whether the sheet never writes a zero."""
+        return not any(0 in series.values() for series in self.cells.values())
+
     def _interval_s(self, starts: list[int]) -> int:
         steps = Counter(b - a for a, b in pairwise(starts))
         if not steps:
@@ -114,14 +123,13 @@ class Tally:
 
     def _with_quiet_intervals(self, starts: list[int], interval_s: int) -> list[int]:
         """Check each gap: it is a break between periods, or was left out for having no traffic."""
-        sparse = not any(0 in series.values() for series in self.cells.values())
         found = starts[:1]
         for before, start in pairwise(starts):
             first, place = before + interval_s, self.places[start]
             if start > first:
                 gap = f"{place}: the counts from {moment_text(first)} to {moment_text(start)}"
                 busier = max(sum(s.get(t, 0) for s in self.cells.values()) for t in (before, start))
-                if sparse and busier <= _FEW and start - first <= 3600:
+                if self._sparse and busier <= _FEW and start - first <= 3600:
                     self.notes.append(f"{gap} are missing in very light traffic; read as zero")
                     found += range(first, start, interval_s)
                 elif self.allow_gaps or start - first >= max(_SHORTEST_BREAK_S, 2 * interval_s):
@@ -142,8 +150,10 @@ class Tally:
             if not series:
                 continue
             blanks = [start for start in starts if start not in series]
-            # A sheet that leaves zeros blank never writes one, and has small counts beside them.
-            means_zero = 0 < min(series.values()) <= _FEW
+            # Blanks stand for zeros where none is written, and the counts beside them are small.
+            usual = self._sparse or len(blanks) > len(series)
+            small = 0 < min(series.values()) <= _FEW
+            means_zero = usual and small and (movement, layer) not in self.unknown
             if blanks:
                 first = self.first_rows.get((blanks[0], layer))
                 place = first[0].grid.place(first[1]) if first else self.places.get(blanks[0])
@@ -196,6 +206,10 @@ def _distinct(layers: dict[Layer, FloatArray], notes: list[str]) -> dict[Layer, 
     if not wholes:
         return parts
     whole = layers[wholes[0]]
+    if any(np.nansum(np.abs(layers[other] - whole)) for other in wholes[1:]):
+        raise InputError(
+            "has two tables of all vehicles that differ; skip one with a column mapping"
+        )
     # A part of a movement, such as right turns on red, comes on top of it.
     extras = {layer: counts for layer, counts in parts.items() if layer.kind is None}
     classes = {layer: counts for layer, counts in parts.items() if layer.kind}

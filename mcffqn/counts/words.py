@@ -99,9 +99,13 @@ _CHINESE = _table("""
     van: 小货车 小型货车 面包车
     taxi: 出租车
     motorcycle: 摩托车
-    truck: 货车 卡车 大货车
-    medium: 中型车 中客车 中货车 中车
-    heavy: 大型车 重型车 特大型车 大车
+    truck: 货车 卡车
+    medium: 中型车 中车
+    medium bus: 中客车
+    medium truck: 中货车
+    heavy truck: 大货车
+    articulated: 特大型车 拖挂车
+    heavy: 大型车 重型车 大车
     coach: 大客车
     bus: 公交车 公交 公共汽车
     bicycle: 非机动车 自行车 电动车 电动自行车
@@ -133,6 +137,7 @@ _KIND = _table("""
     light: taxi taxis motorcycle motorcycles motorbike motorbikes mc mcl
     heavy: heavy heavies hv hvs hgv ogv ogv1 ogv2 truck trucks lorry lorries medium mediums
     heavy: bus buses busses coach coaches psv articulated semi semis trailer trailers single
+    heavy: tram trams streetcar streetcars 2axle 3axle 4axle 5axle 6axle
     other: ped peds pedestrian pedestrians crosswalk xwalk cw ccw bike bikes bicycle bicycles
     other: cycle cycles cyclist cyclists pcl scooter scooters
 """)
@@ -155,6 +160,7 @@ def tokens(text: str) -> list[str]:
     text = _CHINESE_WORD.sub(lambda found: f" {_CHINESE[found[0]]} ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[NSEW]B)(?=[A-Z][a-z]{2})", " ", text).lower()
     text = re.sub(r"\bu[-_ ]?(turns?|tr|trn)\b", "uturn", text.replace("_", " "))
+    text = re.sub(r"\b([2-6])\+?[- ]?axles?\b", r"\1axle", text)
     text = re.sub(r"\b([nsew])/b\b", r"\1b", text)
     text = re.sub(r"\b(north|south)[- ](east|west)(?=[- ]?bound)", r"\1\2", text)
     text = re.sub(r"(?<=[a-z])bound\b", " bound", text)

@@ -133,6 +133,8 @@ def _group(utdf: Utdf, node: str, direction: str, turn: str, notes: list[str]) -
     if growth != 100:
         notes.append("volumes include the file's growth factors")
     flow = table.number("SatFlow", *at, high=50_000)
+    if flow and flow < 20:
+        raise InputError(f"{table.place('SatFlow', *at)}: {flow:g} veh/h is no saturation flow")
     protected, permitted = (
         tuple(
             filter(None, (table.whole(f"{name}{i}", *at, low=FREE, high=99) for i in range(1, 5)))
@@ -156,8 +158,7 @@ def _group(utdf: Utdf, node: str, direction: str, turn: str, notes: list[str]) -
         saturation_vph=min(max(flow / lanes, 100), 4000) if flow and lanes else None,
         protected=protected,
         permitted=permitted,
-        on_red=right
-        and (channel == _STOP or table.text("Allow RTOR", *at).lower() in ("1", "true")),
+        on_red=right and (channel == _STOP or table.whole("Allow RTOR", *at, high=1) > 0),
         destination=node_id(table.text("Dest Node", *at)),
     )
 
@@ -220,18 +221,16 @@ def _phase_from_neighbours(approach: Approach) -> None:
 
 def _add_storage(utdf: Utdf, approach: Approach) -> None:
     """Pockets are the outermost lanes on each side. One lane at least runs all the way."""
-    for turns, inward in ((("L", "L2", "U"), approach.lanes[::-1]), (("R", "R2"), approach.lanes)):
+    for turns, inward in ((("U", "L2", "L"), approach.lanes[::-1]), (("R2", "R"), approach.lanes)):
         for turn in turns:
             at = (approach.node, approach.direction + turn)
             storage_m = utdf.metres(utdf.lanes.number("Storage", *at, high=50_000))
-            if storage_m:
-                count = utdf.lanes.whole("StLanes", *at, high=MAX_LANES)
-                if not utdf.lanes.text("StLanes", *at):
-                    count = utdf.lanes.whole("Lanes", *at, high=MAX_LANES)
-                running = [lane for lane in inward if lane.storage_m is None]
-                for lane in running[:-1][:count]:
-                    lane.storage_m = storage_m
-                break
+            record = "StLanes" if utdf.lanes.text("StLanes", *at) else "Lanes"
+            count = utdf.lanes.whole(record, *at, high=MAX_LANES) if storage_m else 0
+            running = [lane for lane in inward if lane.storage_m is None]
+            outside = next((i for i, lane in enumerate(running) if turn in lane.turns), 0)
+            for lane in running[:-1][: outside + count if count else 0]:
+                lane.storage_m = storage_m
 
 
 def _check_volumes(approach: Approach, warnings: list[str]) -> None:

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from mcffqn.utdf.approaches import HEADINGS_DEG, TURNS_DEG, Approach, Group
-from mcffqn.utdf.records import Utdf, node_id
+from mcffqn.utdf.records import EXTERNAL, SIGNAL, Utdf, node_id
 
 Point = tuple[float, float]
-_SIGNAL, _EXTERNAL = "0", "1"
 _DEFAULT_M = 250.0
 _DEFAULT_KMH = 50.0
 _APART_M = 3000.0
@@ -150,10 +149,9 @@ def _upstream(utdf: Utdf, leg: Leg, imported: set[str]) -> tuple[str, str, float
     """
     before, node, extra_m = leg.node, leg.neighbour, 0.0
     for _ in range(_MAX_HOPS):
-        kind = utdf.nodes.text("", node, "Type")
         if (
             node in imported
-            or kind in (_SIGNAL, _EXTERNAL)
+            or utdf.kind(node) in (SIGNAL, EXTERNAL)
             or ("cyclelength", node) in utdf.timeplans.rows
         ):
             break

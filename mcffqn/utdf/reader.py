@@ -10,11 +10,11 @@ from mcffqn.errors import InputError
 from mcffqn.site.reader import from_table
 from mcffqn.site.schema import FORMAT, MAX_SECTIONS
 from mcffqn.site.street_fleet import HEAVY_CLASS, street_classes
-from mcffqn.site.writer import Imported
+from mcffqn.site.writer import Imported, without_none
 from mcffqn.utdf.approaches import Approach, Group, check_columns, read_approaches
 from mcffqn.utdf.legs import Leg, link_legs, read_legs
 from mcffqn.utdf.phases import signal_table
-from mcffqn.utdf.records import Utdf, node_id, read_records
+from mcffqn.utdf.records import SIGNAL, Utdf, node_id, read_records
 from mcffqn.utdf.roads import Roads
 
 COPY = "synchro.csv"
@@ -56,7 +56,7 @@ def _imported(utdf: Utdf, name: str, signals: Sequence[str]) -> Imported:
         node: signal_table(utdf, node, [g for n in members for g in groups[n]], unsignalised, notes)
         for node, members in controllers.items()
     }
-    table = _without_none(table)
+    table = without_none(table)
     from_table(table)
     notes += _omissions(utdf, nodes)
     return Imported(
@@ -76,7 +76,7 @@ def _controllers(utdf: Utdf, wanted: Sequence[str], notes: list[str]) -> dict[st
     for node in utdf.phases.nodes:
         listed = [node_id(utdf.timeplans.text(f"Node {i}", node)) for i in range(8)]
         members = [n for n in dict.fromkeys([node, *listed]) if n and n in free]
-        if members := [n for n in members if utdf.nodes.text("", n, "Type") in ("", "0")]:
+        if members := [n for n in members if utdf.kind(n) in (None, SIGNAL)]:
             found[node] = members
             for member in members:
                 del free[member]
@@ -124,13 +124,7 @@ def _site_table(
         "sections": roads.sections,
         "movements": roads.movements,
     }
-    return dict(_without_none(table))
-
-
-def _without_none(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_none(part) for key, part in value.items() if part is not None}
-    return list(map(_without_none, value)) if isinstance(value, list) else value
+    return dict(without_none(table))
 
 
 def _heavy_share(groups: Sequence[Group]) -> float:

@@ -11,6 +11,8 @@ from mcffqn.grids import Grid, cell, is_blank, read_grids
 
 FOOT_M = 0.3048
 MILE_KM = 1.609344
+SIGNAL, EXTERNAL = 0, 1
+"""Types of node."""
 _SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
 _TEXT_RECORDS = ("name", "scenariodate", "scenariotime")
 
@@ -22,7 +24,9 @@ def _key(text: str) -> str:
 def node_id(text: str) -> str:
     """An intersection's number, however a spreadsheet wrote it. Empty for none, which is 0."""
     text = "" if is_blank(text) else text.lstrip("*")
-    return re.sub(r"^0+|[.,]0*$", "", text) if re.fullmatch(r"[0-9]+([.,]0*)?", text) else text
+    if re.fullmatch(r"[0-9]{1,9}([.,][0-9]*)?([eE]\+?0?[0-9])?", text):
+        return f"{float(text.replace(',', '.')):.0f}".lstrip("0")
+    return text
 
 
 @dataclass
@@ -95,6 +99,12 @@ class Utdf:
     def metric(self) -> bool:
         """Whether it is in metres and km/h, and not in feet and mph."""
         return bool(self.network.whole("Metric", "", high=1))
+
+    def kind(self, node: str) -> int | None:
+        """A node's type, if the file has [Nodes]."""
+        return (
+            self.nodes.whole("", node, "Type", high=99) if ("", node) in self.nodes.rows else None
+        )
 
     def metres(self, length: float | None) -> float | None:
         """A length in the file's unit. 0 stands for none."""
