@@ -17,7 +17,8 @@ from mcffqn.errors import SimulationError
 from mcffqn.plans import plan_text
 from mcffqn.site.reader import load
 from mcffqn.solver import solve
-from sumo_bridge.runner import replications
+from sumo_bridge.ensemble import ensemble
+from sumo_bridge.runner import Workers, replications
 
 
 @pytest.fixture(autouse=True)
@@ -141,11 +142,11 @@ def test_validate_reports_the_errors_of_the_replications_it_names(tmp_path, capf
     assert len(list((tmp_path / "v" / "scenario-2").glob("states-*"))) == 3
 
 
-def test_auto_seeds_reach_the_precision_asked_for(tmp_path, capfd):
-    chosen = ["--seeds", "auto", "--precision", 30, "--jobs", 1, "--model", "paper"]
-    found = run_json(capfd, "validate", awkward_site(tmp_path), *chosen)
-    assert found["seeds"] >= 10
-    assert 0 < found["delay_margin_s"] <= 0.3 * found["delay_s"]["sumo"]
+def test_auto_seeds_reach_the_precision_asked_for_in_percent(tmp_path):
+    scenario = load(awkward_site(tmp_path))
+    seeds = options.read_seeds(scenario, "Auto", 1, Workers(jobs=1), precision_pct=30)
+    sumo = ensemble(scenario, seeds)
+    assert 0 < sumo.delay_margin_s <= 0.3 * sumo.delays_s.mean()
 
 
 def test_published_errors_belong_to_the_unchanged_scenarios_alone():

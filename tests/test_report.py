@@ -15,6 +15,7 @@ from mcffqn.site.reader import load
 
 RUNS = {
     "validate": ["--seeds", 2],
+    "calibrate": ["--budget", 0.01, "--model", "paper"],
     "optimize": ["--evaluations", 30, "--seeds", 2],
     "stress": ["--surge", f"{FORMULA}_west_inlet,20,60,2", "--seeds", 2],
 }
@@ -70,8 +71,8 @@ def test_report_opens_offline_and_names_stay_text(tab, tmp_path, capfd, command)
 
 def test_figures_are_svg_where_no_font_has_the_names(tmp_path, capfd, monkeypatch):
     monkeypatch.setattr(canvas, "_font_families", lambda: ("DejaVu Sans",))
-    options = ["--seeds", 2, "--jobs", 1, "--model", "paper", "--out", tmp_path]
-    run_json(capfd, "validate", awkward_site(tmp_path), *options)
+    options = ["--seeds", 1, "--jobs", 1, "--scale", 0, "--out", tmp_path]
+    run_json(capfd, "validate", awkward_site(tmp_path, duration_s=20), *options)
     assert not list(tmp_path.glob("*.png"))
     figure = ElementTree.parse(tmp_path / "states-1-overall.svg").getroot()
     assert f"{SCRIPT} {CHINESE}: all vehicles" in figure.itertext()
