@@ -59,13 +59,13 @@ def _count(
     for t in range(_EVERY_S // 2, len(mean), _EVERY_S):
         for deviations in (-1.0, 1.0):
             queue = mean[t] + deviations * math.sqrt(max(variance[t], 0.0))
-            standing = (queue / lanes) - beyond_m / spacing_m
+            # A newcomer takes the lane with the shortest queue.
+            standing = (queue - (lanes - 1) / 2) / lanes - beyond_m / spacing_m
             if standing <= 0:
                 continue
             free_m = max(length_m - standing * spacing_m, 0.0)
             moving = arrivals[t] / lanes * free_m / limit_mps
-            # The mean of moving / (moving + standing), where the number moving is Poisson.
-            entered = moving / (moving + standing + standing / (moving + standing))
+            entered = moving / (moving + standing)
             entered += (1 - entered) * max(1 - standing, 0.0)
             reached = math.sqrt(entered**2 + 2 * there_and_back_mps2 * free_m / limit_mps**2)
             found[0, round(entered * (SPEEDS - 1))] += arrivals[t] * _EVERY_S / 2
