@@ -29,7 +29,7 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.sumo $(VENV)/.extra-bench
+bench: $(VENV)/.sumo $(VENV)/.extra-bench $(VENV)/.extra-cluster
 	$(BIN)/python -m experiments.bench
 
 $(VENV)/.installed: pyproject.toml constraints.txt

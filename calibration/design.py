@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from mcffqn.arrays import FloatArray
+from mcffqn.errors import InputError
 from mcffqn.flows import movement_flows_vps
 from mcffqn.parameters import Parameters
 from mcffqn.scenario import Scenario
@@ -51,7 +52,10 @@ def design(site: Scenario, budget_s: float) -> Design:
 
     Costs are predicted and not timed, so that the same budget always gives the same runs.
     """
-    fitted, spent_s = [], 0.0
+    if not _shortened(site).arrival_rates_vps.any():
+        raise InputError(f"{site.name}: has no demand in its first {PERIOD_S} s to calibrate on")
+    fitted: list[Condition] = []
+    spent_s = 0.0
     for condition in islice(conditions(site), _MOST):
         cost_s = run_cost_s(condition.scenario) * len(condition.seeds)
         if len(fitted) >= _FEWEST and spent_s + cost_s > budget_s * (1 - _HELD_OUT_PART):

@@ -15,7 +15,7 @@ from mcffqn.quantity import Quantity, quantities
 _NUDGE = 6e-3
 """The step of a finite difference, as a share of a parameter's range."""
 _FLAT = 0.003
-"""A parameter is open if half its range, others adjusting, costs less than this share of the loss."""
+"""A parameter is open if half its range, others adjusting, costs under this share of the loss."""
 
 
 @dataclass(frozen=True)

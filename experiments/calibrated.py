@@ -72,7 +72,7 @@ def present(
             Part("Parameters", tables),
             *parts.standard(result, found.parameters, None, output.units),
         ],
-        seeds=runs and _seeds(runs),
+        seeds=_seeds(runs) if runs else None,
     )
 
 

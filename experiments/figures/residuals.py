@@ -29,8 +29,8 @@ def residual_figure(model: str, checks: list[Check]) -> tuple[Picture, bytes]:
                 f"Demand {check.condition.scale:g} times, "
                 f"{100 * scenario.connected_share:.0f} % connected"
             )
-            by_section.set(xlabel="section's mean in SUMO", ylabel="vehicles")
-            by_movement.set(xlabel="movement's delay in SUMO, s", ylabel="delay, s")
+            by_section.set(xlabel="by section, in SUMO", ylabel="vehicles")
+            by_movement.set(xlabel="by movement, in SUMO", ylabel="delay, s")
             for axes in (in_time, by_section, by_movement):
                 axes.axhline(0, color="black", linewidth=0.5)
         rows[0, 0].legend(ncols=2)

@@ -154,7 +154,8 @@ def _place_junctions(site: SiteFile, legs: dict[str, list[_Leg]]) -> None:
         for name in reached:
             for leg in legs[name]:
                 if leg.partner and leg.partner.junction not in site.nodes:
-                    position = leg.along(site.nodes[name], leg.approach_m + 30)
+                    apart_m = max(leg.approach_m, leg.partner.approach_m) + 30
+                    position = leg.along(site.nodes[name], apart_m)
                     site.nodes[leg.partner.junction] = position
                     reached.append(leg.partner.junction)
 

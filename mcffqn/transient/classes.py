@@ -27,7 +27,10 @@ class Fleet(NamedTuple):
     """[block, entry, class]"""
     quickness: FloatArray
     """By class: travel time saved on an open road."""
-    entry_odds: FloatArray
+    cacc: FloatArray
+    """By class: 1 if it needs more room than others to enter a creeping lane."""
+    creeping: FloatArray
+    """By stream: the vehicles in the period at which that halves its odds."""
     start_marks: FloatArray
     start_content: FloatArray
     free_s: FloatArray
@@ -77,7 +80,8 @@ def fleet_tables(roads: Roads, net: Network) -> Fleet:
         vehicles=demand.sum(axis=(0, 1)) + initial.sum() * scenario.class_mix,
         demand=np.ascontiguousarray(demand),
         quickness=np.where(models == "idm", 0.0, p.quick_gain),
-        entry_odds=np.where(models == "cacc", p.entry_odds, 1.0),
+        cacc=(models == "cacc").astype(float),
+        creeping=np.array([_creeping(roads, s) for s in range(len(streams))]),
         start_marks=np.concatenate([roads.start_through, initial, np.zeros(len(services))]),
         start_content=np.outer(
             np.concatenate([[*load, 0] for load in roads.initial]), scenario.class_mix
@@ -91,6 +95,23 @@ def fleet_tables(roads: Roads, net: Network) -> Fleet:
         feeds=feeds,
         feed_starts=np.searchsorted(feeds[:, 0], np.arange(len(net.roots) + 1)),
     )
+
+
+def _creeping(roads: Roads, s: int) -> float:
+    """A full lane creeps if its flow is low, and if it is long enough to smooth out the waves.
+
+    Then each gap opens slowly, and goes to whoever needs least room.
+    """
+    streams, cells = roads.layout.streams, roads.layout.streams[s].cells
+    if not cells[0].lanes:
+        return 0.0
+    channel = roads.layout.channels[roads.channel_of[s, 0]]
+    part = streams[s].share.mean() / max(
+        sum(streams[o].share.mean() for o, _ in channel.cells), 1e-9
+    )
+    length_m = sum(cell.section.length_m for cell in cells)
+    lane_vps = roads.p.entry_flow_vph / 3600 * length_m / 300
+    return float(lane_vps * roads.scenario.duration_s * len(channel.lanes) * part)
 
 
 def _feeding_order(layout: Layout, root_index: dict[str, int]) -> tuple[list[int], bool]:
@@ -137,8 +158,9 @@ def _odds(fleet: Fleet, streams: Records, marks: FloatArray) -> FloatArray:
     driven_s = np.append(marks[-1, 1:gates], 0.0) * fleet.free_s
     moving = np.minimum(driven_s / np.maximum(spent_s, _TRACE), 1.0)
     odds = 1 / (1 - np.outer(moving, fleet.quickness))
-    odds[streams["last_gate"]] = fleet.entry_odds
-    return odds
+    slowness = fleet.creeping / np.maximum(marks[-1, streams["last_gate"]], _TRACE)
+    odds[streams["last_gate"]] = 1 / (1 + np.outer(np.minimum(slowness, 5.0) ** 3, fleet.cacc))
+    return np.asarray(odds)
 
 
 @kernel
@@ -157,7 +179,7 @@ def _follow(
         for sweep in range(fleet.sweeps):
             for r in fleet.order:
                 root = roots[r]
-                _gather(fleet, cells, block, r, root.entry, now, before, coming)
+                _gather(fleet, cells, streams, root, r, block, now, before, coming)
                 for s in range(root.first_stream, root.end_stream):
                     part = _part_of_root(len(fleet.free_s), root, s, now, before)
                     for c in range(len(flow)):
@@ -176,20 +198,31 @@ def _follow(
 def _gather(
     fleet: Fleet,
     cells: _Cells,
-    block: int,
+    streams: Records,
+    root: Record,
     r: int,
-    entry: int,
+    block: int,
     now: FloatArray,
     before: FloatArray,
     coming: FloatArray,
 ) -> None:
     """The classes that come to a root in a block, from its entry and from junctions."""
-    first_service = len(fleet.free_s) + len(cells.leaving)
+    gates, feeds = len(fleet.free_s), fleet.feeds[fleet.feed_starts[r] : fleet.feed_starts[r + 1]]
+    first_service = gates + len(streams)
     for c in range(len(coming)):
-        coming[c] = fleet.demand[block, entry, c] if entry >= 0 else 0.0
-        for i in range(fleet.feed_starts[r], fleet.feed_starts[r + 1]):
-            v = first_service + fleet.feeds[i, 1]
-            coming[c] += (now[v] - before[v]) * cells.leaving[fleet.feeds[i, 2], c]
+        coming[c] = fleet.demand[block, root.entry, c] if root.entry >= 0 else 0.0
+    if root.fed and root.entry >= 0:
+        # Those who find no room between the junctions' traffic wait in one pool, not by stream.
+        admitted = 0.0
+        for s in range(root.first_stream, root.end_stream):
+            admitted += now[gates + s] - before[gates + s]
+        for i in range(len(feeds)):
+            admitted -= now[first_service + feeds[i, 1]] - before[first_service + feeds[i, 1]]
+        _pass(cells, streams[root.first_stream].last_gate, coming, admitted)
+    for i in range(len(feeds)):
+        v = first_service + feeds[i, 1]
+        for c in range(len(coming)):
+            coming[c] += (now[v] - before[v]) * cells.leaving[feeds[i, 2], c]
 
 
 @step
@@ -211,7 +244,8 @@ def _carry(
     before: FloatArray,
 ) -> None:
     """Pass a block's flow along a stream, leaving in `flow` what comes out of its end."""
-    _pass(cells, stream.last_gate, flow, now[stream.first_gate] - before[stream.first_gate])
+    if not stream.fed:
+        _pass(cells, stream.last_gate, flow, now[stream.first_gate] - before[stream.first_gate])
     for g in range(stream.first_gate, stream.last_gate):
         _pass(cells, g, flow, now[g + 1] - before[g + 1])
     gone = _TRACE

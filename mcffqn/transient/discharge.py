@@ -150,7 +150,7 @@ def curve(
 def _passing_times(
     mix: Mix, speed_mps: float, extra_s: float, p: TransientParameters
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float]:
-    """Chance, passing time, its spread and speed by [lowest acceleration, place]; steady headway."""
+    """Chance, passing time, its spread and speed by [least acceleration, place]; steady headway."""
     place = np.arange(200.0)
     distance_m = p.setback_m + mix.spacing_m * place
     share, accel = np.array(mix.shares), np.array([_accel_mps2(d) for d in mix.drivers])

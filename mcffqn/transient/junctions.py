@@ -161,7 +161,7 @@ class Junctions:
         }
 
     def _lost_after_s(self, movement: Movement, mix: Mix, speed_mps: Any) -> Any:
-        """Time from the line to the target's root beyond its own lag, for this speed at the line."""
+        """Time lost on the way into the target, for this speed at the line."""
         target = self._scenario.section(movement.target)
         accel, top = mix.accel_mps2, movement.speed_mps
         leaving = np.minimum(np.sqrt(speed_mps**2 + 2 * accel * movement.length_m), top)

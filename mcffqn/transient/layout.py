@@ -115,10 +115,26 @@ def _holding_sections(scenario: Scenario) -> tuple[set[str], list[Section]]:
     incoming = Counter(movement.target for movement in scenario.movements)
     roots = {s.id for s in scenario.sections if incoming[s.id] != 1}
     roots |= {entry.section for entry in scenario.entries}
+    roots |= _ring_starts(scenario, roots)
     holding = {scenario.movement(name).source for name in scenario.controlled}
     holding |= {m.source for m in scenario.movements if m.target in roots or _narrows(scenario, m)}
     roots |= {m.target for m in scenario.movements if m.source in holding}
     return holding, [section for section in scenario.sections if section.id in roots]
+
+
+def _ring_starts(scenario: Scenario, roots: set[str]) -> set[str]:
+    """One section of each ring that nothing leads into. Maps have them; they need a root too."""
+    feeder = {movement.target: movement.source for movement in scenario.movements}
+    rooted, starts = set(roots), set()
+    for section in scenario.sections:
+        name, trail = section.id, set()
+        while name not in rooted and name not in trail:
+            trail.add(name)
+            name = feeder[name]
+        if name in trail:
+            starts.add(name)
+        rooted |= trail
+    return starts
 
 
 def _narrows(scenario: Scenario, movement: Movement) -> bool:

@@ -12,6 +12,8 @@ from mcffqn.transient.prepared import Prepared, prepare
 from mcffqn.transient.records import History, State
 from mcffqn.transient.stepping import run
 
+_KEPT = ("arrivals", "departures", "capacity", "mean", "variance", "busy", "blocked")
+
 
 def solve(scenario: Scenario, parameters: TransientParameters) -> Result:
     """Step the whole network through the period."""
@@ -37,7 +39,7 @@ def solve(scenario: Scenario, parameters: TransientParameters) -> Result:
         storage=prepared.roads.storage,
         queues=Queues(
             tuple(prepared.junctions.groups),
-            *trace.queues,
+            **dict(zip(_KEPT, trace.queues, strict=True)),
             spacing_m=np.array([mix.spacing_m for mix in mixes]),
             wave_mps=np.array([mix.wave_mps for mix in mixes]),
         ),

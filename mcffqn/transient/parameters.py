@@ -78,8 +78,12 @@ class TransientParameters:
     intrusion: float = quantity(
         0.03, 0, 0.3, "", "capacity lost to drivers who try to pass a long queue in the next lane"
     )
-    entry_odds: float = quantity(
-        0.45, 0.1, 2, "", "a CACC car's odds of getting into a full road, against another's"
+    entry_flow_vph: float = quantity(
+        320.0,
+        0,
+        1000,
+        "veh/h",
+        "flow into a full 300 m lane at which CACC has half the odds to enter",
     )
     # Gap acceptance
     gap_s: float = quantity(0.5, -3, 8, "s", "margin that a yielding driver wants in a gap")

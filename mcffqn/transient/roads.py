@@ -256,7 +256,8 @@ class Roads:
     @cached_property
     def gates(self) -> Records:
         """The table of gates."""
-        rows, held = [], set(self.holds["gate"][0].tolist())
+        rows: list[dict[str, Any]] = []
+        held = set(self.holds["gate"][0].tolist())
         for s, stream in enumerate(self.layout.streams):
             root, mix = stream.root, self.mixes[stream.root.id][-1]
             regaining_m = root.speed_mps**2 / (2 * mix.accel_mps2)
@@ -269,7 +270,8 @@ class Roads:
             lag_s[1:] = np.maximum(lag_s[1:] - settled[1:] * self._lingering_s(s), lag_s[1:] / 2)
             lag_s[-1] = max(lag_s[-1], 1.0)
             for i, cell in enumerate([*stream.cells, None]):
-                into = self.scenario.movement_index[cell.entered_by.id] if cell and i else -1  # type: ignore[union-attr]
+                by = cell.entered_by if cell else None
+                into = self.scenario.movement_index[by.id] if by else -1
                 rows.append(
                     {
                         "stream": s,

@@ -1,7 +1,5 @@
 """One second at the stop lines: who arrives, who may go, and where they go."""
 
-import numpy as np
-
 from mcffqn.signals import Aspect
 from mcffqn.transient.distribution import (
     accumulate,

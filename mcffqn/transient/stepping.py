@@ -9,6 +9,7 @@ from mcffqn.transient.greens import fill_seconds
 from mcffqn.transient.records import (
     BLOCK_S,
     History,
+    Index,
     Network,
     Records,
     State,
@@ -67,7 +68,7 @@ def _second(
 
 
 @step
-def _mark(state: State, past: History, marks: FloatArray, now: int) -> None:
+def _mark(state: State, past: History, marks: FloatArray, now: Index) -> None:
     gates, streams = len(past.through), len(past.entered)
     for g in range(gates):
         marks[g] = past.through[g, now]
@@ -108,9 +109,9 @@ def _compiled(sources: str) -> Loop:
 
 
 def _checksum() -> str:
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    compiled = [text for text in map(Path.read_bytes, files) if b"@step" in text]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
+    parts = ("records", "distribution", "tails", "greens", "serving", "spillback")
+    sources = [Path(__file__).with_name(f"{part}.py").read_bytes() for part in parts]
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 run = _compiled(_checksum())
