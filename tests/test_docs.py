@@ -30,9 +30,9 @@ def blocks(page, languages):
 
 
 def command_lines(page, program):
-    """The arguments of each call of a program, in a code block or in backticks with an option."""
+    """The arguments of each call of a program: in a code block, or a whole one in backticks."""
     lines = "".join(blocks(page, ("sh", "bash", "console", ""))).replace("\\\n", " ").splitlines()
-    lines += re.findall(rf"`({program} [^`]* --[^`]*|make [^`]*)`", PAGES[page])
+    lines += re.findall(rf"`({program} \w+ \w[^`]* --[^`]*|make [^`]*)`", PAGES[page])
     for line in lines:
         if found := re.match(rf"\s*(?:\$ )?(?:\w+=\S+ )*(?:\S*/)?{program} ([^|>&;]*)", line):
             yield shlex.split(found[1], comments=True)
