@@ -112,7 +112,8 @@ def _behind(car: Car, ahead: Driver, course: Course) -> Manoeuvres:
     gained_m = queue.position_m[-1] - queue.position_m[-1, 0] + brakes.distance_m(speed_mps)
     stopping = brakes.down_to(np.zeros(1)) - brakes.down_to(queue.speed_mps[-1])
     hops = np.cumsum(pulling[-1], axis=0) + stopping
-    moving_up = _interpolate(np.arange(2 * PLACES) * ahead.spacing_m, gained_m, hops)
+    places_m = np.arange(2 * PLACES, dtype=np.float64) * ahead.spacing_m
+    moving_up = _interpolate(places_m, gained_m, hops)
     moving_up[0] = 0.0
     return Manoeuvres(passing, moving_up)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcffqn.arrays import FloatArray
+from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.errors import InputError
 from mcffqn.profiles import Profile
 from mcffqn.scenario import Scenario
@@ -144,6 +144,7 @@ def _survey(scenario: Scenario, site: SiteFile, intervals: int) -> _Survey:
             watched[:, d] = np.equal(targets, index[name])
             at_start[index[name], d] = 1.0
             after.append(index[name])
+    on_movement = np.array([name in scenario.movement_index for name in site.detectors])[:, None]
     seen, seen_again = [], []
     shares = np.array([_values(m.share, intervals) for m in movements]).reshape(-1, intervals)
     for share in shares.T:
@@ -152,7 +153,7 @@ def _survey(scenario: Scenario, site: SiteFile, intervals: int) -> _Survey:
         np.add.at(direct, sources, share[:, None] * watched)
         later = np.linalg.solve(onward, direct)
         seen.append((later + at_start)[entries])
-        seen_again.append(later[after] + at_start[after] * ~at_start.any(axis=0)[:, None])
+        seen_again.append(later[after] + at_start[after] * on_movement)
     interval_s = site.demand.interval_s
     return _Survey(
         replace(scenario, duration_s=intervals * interval_s, surges=(), closures=()),
@@ -192,9 +193,7 @@ def _estimate(
     return estimates, margins
 
 
-def _effect(
-    survey: _Survey, counts: FloatArray, expected: FloatArray, gap: FloatArray
-) -> FloatArray:
+def _effect(survey: _Survey, counts: FloatArray, expected: FloatArray, gap: IntArray) -> FloatArray:
     """How the readings answer to one more vehicle in a gap."""
     more, step = counts.copy(), 1 + 0.05 * counts[tuple(gap)]
     more[tuple(gap)] += step
