@@ -84,7 +84,7 @@ def test_a_queue_pulls_away_in_order_and_a_braking_driver_stops_short(model):
 
 
 def test_an_open_road_takes_the_steady_rate():
-    """8.96 L/100 km at 60 km/h. Those on the road at the end have driven half of it."""
+    """8.96 L/100 km, and 1.92 L/h for time lost. The last two have driven half of the road."""
     road = {
         "format": 1,
         "speed_kmh": 60,
@@ -94,7 +94,8 @@ def test_an_open_road_takes_the_steady_rate():
     }
     result = solve(from_table(road))
     found = totals(result)
-    assert found.fuel_l == pytest.approx(0.0896 * 119, rel=0.02)
+    idling_l = 1.92 / 3600 * result.class_delay_s.sum()
+    assert found.fuel_l == pytest.approx(0.0896 * 119 + idling_l, rel=0.01)
     assert found.energy_kwh == 0
     assert found.deferred_cost == pytest.approx(found.cost / 119, rel=0.1)
     assert table(result).movements == []
