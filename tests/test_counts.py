@@ -72,6 +72,36 @@ LAYOUTS = {
         "Turning counts", "Date:,3/18/2025", "Weather:,,Light rain", "", *grouped(BOUNDS)[:5], "",
         *grouped(BOUNDS)[5:], ["Total", *map(sum, zip(*COUNTS, strict=True))], ["PHF", 0.9, 0.8],
     ],
+    "legs over directions": [
+        ["Study Name", "Mill Road"], ["Start Time", "12:15"], "",
+        ["Leg", "Mill Rd", "", "Mill Rd", "", "West St", "", ""],
+        ["Direction", *grouped(BOUNDS)[0][1:], ""], ["Start Time", *TURNS, "Int Total"],
+        *([f"2025-03-18 {t}:00", *row, sum(row)] for t, *row in body()),
+        ["Grand Total", *map(sum, zip(*COUNTS, strict=True))], ["% Approach", "16.3%", "83.7%"],
+        ["Lights", *map(sum, zip(*CARS, strict=True))],
+    ],
+    "city export": [
+        ["count_id", "count_date", "location_id", "location", "lng", "time_start", "time_end",
+         *(f"{m[:2]}_cars_{m[2]}".lower() for m in MOVEMENTS), "nx_peds", "nx_bike", "nx_other"],
+        *([8, "2025-03-18", 41, "MILL RD AT HIGH ST", -79.4, f"2025-03-18 {t}:00", "", *row, i, 1, i]
+          for i, (t, *row) in enumerate(body())),
+    ],
+    "approaches down, turns across": [
+        ["Time", "Approach", "Left", "Thru", "Right", "Total"],
+        *(row for t, a, b, c, d, e, f in body() for row in (
+            [t, "NB", a, b, "", a + b], ["", "SB", "", c, d, c + d], ["", "EB", e, "", f, e + f])),
+    ],
+    "classes across": [
+        ["Time", "Movement", "Cars", "HGV", "Pedal Cycles", "Total"],
+        *([t, m, n - n // 10, n // 10, 1, n + 1]
+          for t, *row in body() for m, n in zip(MOVEMENTS, row, strict=True)),
+    ],
+    "classes under turns": [
+        ["", *(x for b in BOUNDS for x in (b, "", "", ""))],
+        ["", *(x for turn in TURNS for x in (turn, ""))], ["Time", *["Car", "Truck"] * 6],
+        *([t, *(x for n in row for x in (n - n // 10, n // 10))] for t, *row in body()),
+    ],
+    "heading on every page": [*grouped(BOUNDS)[:4], "Page 2", *grouped(BOUNDS)[:2], *body()[2:]],
     "unlabelled sum": [*wide(), ["", *map(sum, zip(*COUNTS, strict=True))]],
     "total and pedestrian columns": wide(
         [*MOVEMENTS, "NB Peds", "Int. Total"], [[*row, 3, sum(row)] for row in COUNTS]

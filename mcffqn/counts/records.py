@@ -108,10 +108,11 @@ def _check_is_summary(
 def check_columns(block: Block, rows: list[Row], notes: list[str]) -> None:
     """Refuse, or report, figures that would be left out."""
     place = block.grid.place(block.heading_row)
-    unassigned = 0.0
+    unassigned, among_counts = 0.0, len(block.counts) > 1
     for column in block.strays:
         said = column.label
         if said.kind == "other" or said.total or said.derived:
+            among_counts &= column.index < block.counts[-1].index
             continue
         figures = [block.grid.number(cell(row.cells, column.index), whole=True) for row in rows]
         total = sum(figure or 0.0 for figure in figures)
@@ -120,8 +121,10 @@ def check_columns(block: Block, rows: list[Row], notes: list[str]) -> None:
             unassigned += total
         elif total and not column.heading:
             notes.append(f"{place}: column {column.index + 1} has no heading and is left out")
-        elif total and (said.sureness or said.turn or (len(block.counts) > 1 and _vary(figures))):
+        elif total and (said.sureness or said.turn or (among_counts and _vary(figures))):
             raise InputError(f"{place}: {name} is not a known movement; {_MAPPING}, or skip it")
+        elif total and _vary(figures):
+            notes.append(f"{place}: {name} is not a known movement, and is left out")
     if unassigned:
         notes.append(f"{place}: {unassigned:,.0f} unassigned vehicles are left out")
     classes = dict.fromkeys(text for row in rows for name, text in row.names if name == "class")
