@@ -99,7 +99,7 @@ def _balanced(scenario: Scenario, number: int, seed: int) -> list[Vehicle]:
 def _openings(scenario: Scenario, entry: str) -> list[tuple[tuple[str, ...], FloatArray, bool]]:
     """Routes as far as their first stop line: sections, share by second, and whether it goes on."""
     pending: list[tuple[tuple[str, ...], FloatArray]] = [((entry,), np.ones(scenario.duration_s))]
-    found = []
+    found: list[tuple[tuple[str, ...], FloatArray, bool]] = []
     while pending:
         route, share = pending.pop(0)
         if len(found) + len(pending) + len(route) > _MAX_OPENINGS:

@@ -2,8 +2,11 @@
 
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from calibration.design import design
 from experiments.bench.clock import at_least, at_most, empty_cache, timed_s
@@ -35,24 +38,26 @@ def _replicate_s(batches: list[Batch], workers: Workers = _ONE_JOB) -> float:
 
 def _plain_s(scenario: Scenario, seeds: range) -> float:
     total_s, setup = 0.0, prepare(scenario)
-    with empty_cache() as folder:
+    with tempfile.TemporaryDirectory(prefix="mcffqn-bench-") as name:
+        run = partial(install.run_program, "sumo", "-c", CONFIGURATION, folder=Path(name))
         for seed in seeds:
-            setup.write(folder, seed)
-            total_s += timed_s(
-                partial(install.run_program, "sumo", "-c", CONFIGURATION, folder=folder)
-            )
+            setup.write(Path(name), seed)
+            total_s += timed_s(run)
     return total_s
 
 
 def against_plain_sumo() -> dict[int, float]:
     """Compare a replication with plain `sumo`; return plain `sumo`'s time by scenario."""
-    site, seeds = load("kunshan", 2), range(1, 3)
-    # Plain runs stand on both sides, so that a drift in the machine's speed cancels.
-    plain_s = _plain_s(site, seeds[:1])
-    ours_s = _replicate_s([(site, seeds)])
-    plain_s += _plain_s(site, seeds[1:])
-    at_most(f"A replication, {ours_s / 2:.1f} s, over plain `sumo`", ours_s / plain_s, 1.15)
-    return {1: _plain_s(load("kunshan"), seeds) / 2, 2: plain_s / 2}
+    site, seeds = load("kunshan", 2), range(1, 4)
+    # A command starts its workers once, however many replications follow.
+    start_s = _replicate_s([(replace(site, duration_s=10), seeds[:1])])
+    # Side by side, on two cores, both meet the same drift in the machine's speed.
+    with ThreadPoolExecutor(1) as beside:
+        plain = beside.submit(_plain_s, site, seeds)
+        ours_s = (_replicate_s([(site, seeds)]) - start_s) / len(seeds)
+    plain_s = plain.result() / len(seeds)
+    at_most(f"A replication, {ours_s:.1f} s, over plain `sumo`", ours_s / plain_s, 1.15)
+    return {1: _plain_s(load("kunshan"), seeds) / len(seeds), 2: plain_s}
 
 
 def calibration_cost(scenario_2_s: float) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from experiments.optimisation.confirmation import Confirmation
 from experiments.optimisation.contenders import Contender, Field
-from experiments.table import Column, Table
+from experiments.table import Column, Table, UnitSystem, converted
 from mcffqn.indicators import table as indicators
 from mcffqn.optimise import Problem
 from mcffqn.optimise.robust import DAYS, RobustProblem
@@ -13,7 +13,7 @@ from mcffqn.signals import Signal
 
 _INDICATORS = {
     "delay_s": "Mean delay, s",
-    "fuel_l": "Fuel, L",
+    "fuel_l": "Fuel",
     "energy_kwh": "Electricity, kWh",
     "co_g": "CO, g",
     "hc_g": "HC, g",
@@ -75,16 +75,18 @@ def robust_table(field: Field, problem: RobustProblem) -> Table:
     )
 
 
-def sumo_table(field: Field, confirmation: Confirmation) -> Table:
+def sumo_table(field: Field, confirmation: Confirmation, units: UnitSystem) -> Table:
     """The finalists' means in SUMO, and the gain of the one that was picked."""
     measured, picked = confirmation.measured, confirmation.picked
-    labels = {"objective": f"Objective, {unit(field.problem)}", **_labels(field.problem.scenario)}
+    labels = {"objective": (f"Objective, {unit(field.problem)}", 1.0)}
+    labels |= _labels(field.problem.scenario, units)
     columns = [
         Column("indicator", "Indicator"),
         *(Column(c.name.lower().replace(" ", "_"), c.name, "", 1) for c in measured),
     ]
     rows = [
-        [label, *(runs[key].mean() for runs in measured.values())] for key, label in labels.items()
+        [label, *(factor * runs[key].mean() for runs in measured.values())]
+        for key, (label, factor) in labels.items()
     ]
     note = f"Means of {len(confirmation.seeds)} seeds that played no part in the pick."
     if picked is not field.present:
@@ -97,7 +99,7 @@ def sumo_table(field: Field, confirmation: Confirmation) -> Table:
 
 
 def model_table(
-    scenario: Scenario, before: Mapping[str, float], after: Mapping[str, float]
+    scenario: Scenario, before: Mapping[str, float], after: Mapping[str, float], units: UnitSystem
 ) -> Table:
     """The model's totals under the present plan and the recommended one."""
     columns = (
@@ -109,11 +111,11 @@ def model_table(
     rows = [
         (
             label,
-            before[key],
-            after[key],
+            factor * before[key],
+            factor * after[key],
             100 * (1 - after[key] / before[key]) if before[key] else None,
         )
-        for key, label in _labels(scenario).items()
+        for key, (label, factor) in _labels(scenario, units).items()
     ]
     return Table("before_after", "Before and after, in the model", columns, rows)
 
@@ -166,8 +168,13 @@ def _at(signal: Signal, time_s: float) -> tuple[float, ...]:
     return begun[-1] if begun else signal.timing.greens_s
 
 
-def _labels(scenario: Scenario) -> dict[str, str]:
-    return _INDICATORS | {"cost": f"Cost, {scenario.prices.currency}"}
+def _labels(scenario: Scenario, units: UnitSystem) -> dict[str, tuple[str, float]]:
+    """Each indicator's label, and the factor that takes its value to the label's unit."""
+    volume, factor = converted("L", units)
+    return {key: (label, 1.0) for key, label in _INDICATORS.items()} | {
+        "fuel_l": (f"Fuel, {volume}", factor),
+        "cost": (f"Cost, {scenario.prices.currency}", 1.0),
+    }
 
 
 def _timing(problem: Problem, contender: Contender) -> str:

@@ -28,9 +28,9 @@ def write_up(output: Output, field: Field, confirmation: Confirmation | None) ->
     if isinstance(problem, RobustProblem):
         shown.append(tables.robust_table(field, problem))
     if confirmation:
-        shown.append(tables.sumo_table(field, confirmation))
+        shown.append(tables.sumo_table(field, confirmation, output.units))
     else:
-        shown.append(tables.model_table(present, *modelled))
+        shown.append(tables.model_table(present, modelled[0], modelled[1], output.units))
     shown.append(tables.greens_table(present, proposed))
     for one in shown:
         output.show(one)

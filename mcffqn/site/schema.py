@@ -70,25 +70,25 @@ class ClassTable(Table):
     share: Shares = [0.0]
     driver: Annotated[Literal["idm", "cacc", "krauss"], Folded] = "idm"
     powertrain: Annotated[Literal["petrol", "electric"], Folded] = "petrol"
-    headway_s: float | None = Field(None, ge=0.1, le=10)
-    accel_mps2: float | None = Field(None, ge=0.1, le=10)
-    decel_mps2: float | None = Field(None, ge=0.5, le=10)
-    length_m: float | None = Field(None, ge=1, le=60)
-    gap_m: float | None = Field(None, ge=0, le=20)
-    exponent: float | None = Field(None, ge=1, le=20)
-    gap_gain: float | None = Field(None, gt=0, le=5)
-    gap_rate_gain: float | None = Field(None, ge=0, le=5)
+    headway_s: float | None = Field(default=None, ge=0.1, le=10)
+    accel_mps2: float | None = Field(default=None, ge=0.1, le=10)
+    decel_mps2: float | None = Field(default=None, ge=0.5, le=10)
+    length_m: float | None = Field(default=None, ge=1, le=60)
+    gap_m: float | None = Field(default=None, ge=0, le=20)
+    exponent: float | None = Field(default=None, ge=1, le=20)
+    gap_gain: float | None = Field(default=None, gt=0, le=5)
+    gap_rate_gain: float | None = Field(default=None, ge=0, le=5)
     imperfection: Share | None = None
-    speed_spread: float | None = Field(None, ge=0, le=0.5)
-    mass_kg: float | None = Field(None, ge=50, le=100_000)
-    frontal_area_m2: float | None = Field(None, gt=0, le=20)
-    drag: float | None = Field(None, gt=0, le=2)
-    rolling: float | None = Field(None, ge=0, le=0.1)
-    rotating_mass: float | None = Field(None, ge=1, le=2)
-    efficiency: float | None = Field(None, ge=0.1, le=1)
+    speed_spread: float | None = Field(default=None, ge=0, le=0.5)
+    mass_kg: float | None = Field(default=None, ge=50, le=100_000)
+    frontal_area_m2: float | None = Field(default=None, gt=0, le=20)
+    drag: float | None = Field(default=None, gt=0, le=2)
+    rolling: float | None = Field(default=None, ge=0, le=0.1)
+    rotating_mass: float | None = Field(default=None, ge=1, le=2)
+    efficiency: float | None = Field(default=None, ge=0.1, le=1)
     regeneration: Share | None = None
-    auxiliary_w: float | None = Field(None, ge=0, le=100_000)
-    fuel_factor: float | None = Field(None, ge=0, le=50)
+    auxiliary_w: float | None = Field(default=None, ge=0, le=100_000)
+    fuel_factor: float | None = Field(default=None, ge=0, le=50)
     sumo: dict[str, str] = {}
 
 
@@ -126,8 +126,8 @@ class MovementTable(Table):
     target: Name = Field(alias="to")
     share: Shares | None = None
     turn: Annotated[Literal["left", "through", "right", "u_turn", "none"], Folded] = "none"
-    links: list[tuple[Lane, Lane]] | None = Field(None, min_length=1)
-    length_m: float | None = Field(None, ge=0, le=500)
+    links: list[tuple[Lane, Lane]] | None = Field(default=None, min_length=1)
+    length_m: float | None = Field(default=None, ge=0, le=500)
     speed_kmh: Speed | None = None
     yields_to: list[Name] | None = None
     gives_way: bool = False
@@ -143,43 +143,43 @@ class StageTable(Table):
     protected: list[Name] = []
     permitted: list[Name] = []
     continuing: list[Name] | None = None
-    yellow_s: float | None = Field(None, ge=0, le=30)
-    all_red_s: float | None = Field(None, ge=0, le=120)
+    yellow_s: float | None = Field(default=None, ge=0, le=30)
+    all_red_s: float | None = Field(default=None, ge=0, le=120)
     min_green_s: Green | None = None
     max_green_s: Green | None = None
-    crossing_m: float = Field(0.0, ge=0, le=200)
-    ring: int = Field(1, ge=1, le=8)
-    barrier: int = Field(1, ge=1, le=8)
+    crossing_m: float = Field(default=0.0, ge=0, le=200)
+    ring: int = Field(default=1, ge=1, le=8)
+    barrier: int = Field(default=1, ge=1, le=8)
 
 
 class SignalTable(Table):
     """[signals.NAME], or [signal] in the short form."""
 
     stages: list[StageTable] = Field(min_length=1, max_length=MAX_STAGES)
-    offset_s: float = Field(0.0, ge=-MAX_DURATION_S, le=MAX_DURATION_S)
-    yellow_s: float = Field(3.0, ge=0, le=30)
-    all_red_s: float = Field(1.0, ge=0, le=120)
+    offset_s: float = Field(default=0.0, ge=-MAX_DURATION_S, le=MAX_DURATION_S)
+    yellow_s: float = Field(default=3.0, ge=0, le=30)
+    all_red_s: float = Field(default=1.0, ge=0, le=120)
     min_green_s: Green = 5.0
     max_green_s: Green = 90.0
-    min_cycle_s: float = Field(30.0, ge=1, le=3600)
-    max_cycle_s: float = Field(180.0, ge=1, le=3600)
+    min_cycle_s: float = Field(default=30.0, ge=1, le=3600)
+    max_cycle_s: float = Field(default=180.0, ge=1, le=3600)
     always_permitted: list[Name] = []
     on_red: list[Name] = []
-    walk_s: float = Field(7.0, ge=0, le=60)
-    walk_speed_mps: float = Field(1.2, ge=0.3, le=3)
+    walk_s: float = Field(default=7.0, ge=0, le=60)
+    walk_speed_mps: float = Field(default=1.2, ge=0.3, le=3)
 
 
 class LegTable(EntryTable):
     """[legs.NAME]: one arm of a junction in the short form."""
 
-    lane_use: list[Name] = Field([], max_length=MAX_LANES)
+    lane_use: list[Name] = Field(default=[], max_length=MAX_LANES)
     length_m: Length = 250.0
     lanes: Lanes | None = None
     bay_m: Length | None = None
     outlet_m: Length | None = None
-    outlet_lanes: int | None = Field(None, ge=0, le=MAX_LANES)
+    outlet_lanes: int | None = Field(default=None, ge=0, le=MAX_LANES)
     speed_kmh: Speed | None = None
-    bearing_deg: float | None = Field(None, ge=-360, le=360)
+    bearing_deg: float | None = Field(default=None, ge=-360, le=360)
     turns: dict[TurnName, Shares] = {}
     saturation_vph: dict[TurnName, Saturation] = {}
     to: Name | None = None
@@ -196,12 +196,12 @@ class JunctionTable(Table):
 class DemandTable(Table):
     """[demand]: how every list of flows, counts or shares is read."""
 
-    interval_s: int = Field(900, ge=1, le=MAX_DURATION_S)
-    share_interval_s: int | None = Field(None, ge=1, le=MAX_DURATION_S)
+    interval_s: int = Field(default=900, ge=1, le=MAX_DURATION_S)
+    share_interval_s: int | None = Field(default=None, ge=1, le=MAX_DURATION_S)
     curve: Annotated[Literal["steps", "smooth"], Folded] = "steps"
     counted_from_empty: bool = False
     file: Name | None = None
-    site: Name | None = Field(None, coerce_numbers_to_str=True)
+    site: Name | None = Field(default=None, coerce_numbers_to_str=True)
     date: datetime.date | None = None
     date_order: Annotated[Literal["dmy", "mdy"], Folded] | None = None
     columns: dict[Name, Name] = {}
@@ -211,7 +211,7 @@ class DemandTable(Table):
 class VariantTable(Table):
     """[scenarios.NAME]"""
 
-    scale: float = Field(1.0, ge=0, le=100)
+    scale: float = Field(default=1.0, ge=0, le=100)
     share: Share | None = None
     initial_load: Share | None = None
 
@@ -223,7 +223,7 @@ class EventTable(Table):
     section: Name
     start_s: Moment
     end_s: Moment
-    factor: float | None = Field(None, ge=0, le=100)
+    factor: float | None = Field(default=None, ge=0, le=100)
     lane: Lane | None = None
 
 
@@ -242,19 +242,19 @@ class PricesTable(Table):
 class UncertaintyTable(Table):
     """[uncertainty]"""
 
-    demand_sd: float | None = Field(None, ge=0, le=0.5)
-    entry_sd: float | None = Field(None, ge=0, le=0.5)
-    share_sd: float | None = Field(None, ge=0, le=0.5)
+    demand_sd: float | None = Field(default=None, ge=0, le=0.5)
+    entry_sd: float | None = Field(default=None, ge=0, le=0.5)
+    share_sd: float | None = Field(default=None, ge=0, le=0.5)
 
 
 class SumoTable(Table):
     """[sumo]: the time step and, for an imported site, the files that it came from."""
 
-    step_s: float = Field(0.5, ge=0.01, le=1)
+    step_s: float = Field(default=0.5, ge=0.01, le=1)
     network: str | None = None
     routes: list[str] = []
     additional: list[str] = []
-    begin_s: float = Field(0.0, ge=0, le=1e9)
+    begin_s: float = Field(default=0.0, ge=0, le=1e9)
     types: dict[str, Name] = {}
     options: dict[str, str] = {}
     demand_checksum: str | None = None
@@ -266,27 +266,25 @@ class SiteFile(Table):
     format: int
     name: Name | None = None
     start: Annotated[int, BeforeValidator(_clock_s)] = 0
-    duration_s: int = Field(3600, ge=10, le=MAX_DURATION_S)
+    duration_s: int = Field(default=3600, ge=10, le=MAX_DURATION_S)
     speed_kmh: Speed = 50.0
     drive_on: Annotated[Literal["right", "left"], Folded] = "right"
     initial_load: Share = 0.0
     parameters: str | None = None
     synchro: Name | None = None
-    demand: DemandTable = Field(default_factory=lambda: DemandTable.model_validate({}))
+    demand: DemandTable = Field(default_factory=DemandTable)
     scenarios: dict[Name, VariantTable] = {}
-    classes: dict[Name, ClassTable] = Field({}, max_length=MAX_CLASSES)
-    legs: dict[Name, LegTable] = Field({}, max_length=8)
+    classes: dict[Name, ClassTable] = Field(default={}, max_length=MAX_CLASSES)
+    legs: dict[Name, LegTable] = Field(default={}, max_length=8)
     signal: SignalTable | None = None
-    junctions: dict[Name, JunctionTable] = Field({}, max_length=MAX_SECTIONS // 8)
-    nodes: dict[Name, NodeTable] = Field({}, max_length=2 * MAX_SECTIONS)
-    sections: dict[Name, SectionTable] = Field({}, max_length=MAX_SECTIONS)
-    movements: dict[Name, MovementTable] = Field({}, max_length=4 * MAX_SECTIONS)
+    junctions: dict[Name, JunctionTable] = Field(default={}, max_length=MAX_SECTIONS // 8)
+    nodes: dict[Name, NodeTable] = Field(default={}, max_length=2 * MAX_SECTIONS)
+    sections: dict[Name, SectionTable] = Field(default={}, max_length=MAX_SECTIONS)
+    movements: dict[Name, MovementTable] = Field(default={}, max_length=4 * MAX_SECTIONS)
     entries: dict[Name, EntryTable] = {}
     detectors: dict[Name, Counts] = {}
     signals: dict[Name, SignalTable] = {}
-    events: list[EventTable] = Field([], max_length=200)
-    prices: PricesTable = Field(default_factory=lambda: PricesTable.model_validate({}))
-    uncertainty: UncertaintyTable = Field(
-        default_factory=lambda: UncertaintyTable.model_validate({})
-    )
-    sumo: SumoTable = Field(default_factory=lambda: SumoTable.model_validate({}))
+    events: list[EventTable] = Field(default=[], max_length=200)
+    prices: PricesTable = Field(default_factory=PricesTable)
+    uncertainty: UncertaintyTable = Field(default_factory=UncertaintyTable)
+    sumo: SumoTable = Field(default_factory=SumoTable)

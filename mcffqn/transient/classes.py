@@ -135,7 +135,7 @@ def split(fleet: Fleet, net: Network, trace: Trace) -> tuple[FloatArray, FloatAr
     blocks, streams = len(trace.marks), net.streams[0]
 
     def traces(*shape: int) -> FloatArray:
-        return np.full((*shape, 1), _TRACE) * fleet.mix
+        return np.tile(_TRACE * fleet.mix, (*shape, 1))
 
     sums = _Sums(
         in_sections=traces(blocks, trace.counts.shape[1]),

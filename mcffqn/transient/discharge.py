@@ -104,7 +104,7 @@ def _reaction_s(mix: Mix, among: FloatArray, p: TransientParameters) -> tuple[fl
         kinds[driver] = kinds.get(driver, 0.0) + share
     unlike = 1 - sum(share**2 for share in kinds.values())
     erratic = among @ [d.imperfection if d.model == "krauss" else 0 for d in mix.drivers]
-    return float(mean_s), float(max(unlike + erratic, 0.0) * p.discharge_spread_s**2)
+    return float(mean_s), float(max(float(unlike + erratic), 0.0) * p.discharge_spread_s**2)
 
 
 @lru_cache(maxsize=1024)
