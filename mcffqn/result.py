@@ -56,7 +56,7 @@ class Queues:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Expected values over a period. Index t is the state at time t + 1, or the second before it."""
+    """Expected values over a period. Index t is the state at t + 1, or the second before that."""
 
     scenario: Scenario
     source: str
