@@ -35,6 +35,7 @@ class Trajectories:
     """Mean queue trajectories and movement delays under one condition."""
 
     target: Result
+    importance: float = 1.0
 
     def residuals(self, model: str, parameters: Parameters) -> FloatArray:
         """Of counts, of the queue outside, of each section's class mix, and of delays."""
@@ -57,7 +58,7 @@ class Trajectories:
         scenario = self.target.scenario
         bins, sections = scenario.duration_s // _BIN_S, len(scenario.sections)
         controlled = np.isin(list(scenario.movement_index), scenario.controlled)
-        return np.concatenate(
+        return self.importance * np.concatenate(
             [
                 np.full(bins * sections, 1 / (bins * sections)),
                 np.full(bins * len(scenario.entries), _WAITING_WEIGHT / (bins * sections)),

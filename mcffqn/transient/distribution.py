@@ -13,6 +13,8 @@ Chances = NDArray[np.float32]
 MARGIN = 4
 """Zeros kept on either side of the window, so that the loop over it needs no special cases."""
 _NEGLIGIBLE = 2e-7
+_WHOLE = 1 - 1e-5
+"""A clockwork green serves whole vehicles: rounding must not decide whether its last has gone."""
 _JUMP = 2
 _LARGEST_BATCH = 30.0
 _LARGEST_STEP = 0.7
@@ -172,8 +174,8 @@ def serve_evenly(queue: Record, chances: Chances, vehicles: float) -> None:
         queue.low += 1
         queue.mean += 1.0
         queue.idle = 0.0
-    while queue.credit >= 1.0:
-        queue.credit -= 1.0
+    while queue.credit >= _WHOLE:
+        queue.credit = max(queue.credit - 1.0, 0.0)
         queue.low -= 1
         queue.mean -= 1.0
         chance = chances[queue.side]

@@ -14,7 +14,8 @@ SECOND = np.dtype(
         ("free", np.float32),  # part of the second in which one at speed may pass
         ("lag_s", np.float32),  # lost after the line by one that leaves the queue now
         ("sneak", np.float32),  # waiting turners that leave, if they were held
-        ("aspect", np.int64),
+        ("late", np.float32),  # part of the second in which one that comes has missed the green
+        ("aspect", np.int32),
     ],
     align=True,
 )
@@ -96,7 +97,9 @@ def _fill_signalised(net: Network, v: int, spans: FloatArray, seconds: Records) 
             _fill_green(net, service, spans[green_from, 0], end, seconds[:, v])
             if aspect == _PERMITTED and end > -1:
                 for t in range(int(end + 1.5), min(int(end + 1.5) + _SNEAKING_S, duration)):
-                    seconds[t, v].sneak = service.sneakers / _SNEAKING_S
+                    second = seconds[t, v]
+                    second.sneak = service.sneakers / _SNEAKING_S
+                    second.late = second.late if second.free > 0.0 else 1.0
 
 
 @step
@@ -113,6 +116,7 @@ def _fill_green(net: Network, service: Record, start: float, end: float, seconds
         reached = total if t >= free_until + 1 else reached
         second.rate = reached - served
         second.free = max(min(t + 1.0, free_until) - max(float(t), start), 0.0)
+        second.late = min(max(t + 1.0 - free_until, 0.0), 1.0)
         second.lag_s = _read(curve[2], t + 0.5 - start, 0.0)
         served = reached
         t += 1

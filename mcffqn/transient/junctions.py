@@ -201,7 +201,11 @@ class Junctions:
             found = [(v, foe in movement.yields_to) for foe in foes for v in services_of[foe]]
             for queue, group in groupby(sorted(found), lambda foe: services[foe[0]]["queue"]):
                 if queue != service["queue"]:
-                    rows += [{"service": v, "always": a, "last_of_queue": False} for v, a in group]
+                    for v, always in group:
+                        merges = services[v]["target"] == service["target"]
+                        rows.append(
+                            {"service": v, "always": always, "merges": merges, "last_of_queue": False}
+                        )
                     rows[-1]["last_of_queue"] = True
             service["end_foe"] = len(rows)
         return table(records.FOE, rows)

@@ -14,6 +14,9 @@ import numpy as np
 from mcffqn.arrays import FloatArray
 from mcffqn.scenario import Movement, Scenario, Section
 
+_YIELDER = 2.0
+"""To a driver who chooses a lane, a turner who may have to yield counts as this many vehicles."""
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -185,7 +188,8 @@ def _lane_groups(
         alike.setdefault(users, set()).add(lane)
     width = np.array([len(lanes) for lanes in alike.values()], dtype=float)[:, None, None]
     allowed = np.array([[i in users for i in range(len(movements))] for users in alike])
-    demand = np.array([shares[movement.id] for movement in movements]) + 1e-9
+    weight = [[_YIELDER if m.yields_to and m.turn != "through" else 1.0] for m in movements]
+    demand = weight * np.array([shares[movement.id] for movement in movements]) + 1e-9
     part = allowed[:, :, None] * width * np.ones_like(demand)
     for _ in range(40 if allowed.sum(axis=0).max() > 1 else 0):
         part /= part.sum(axis=0)

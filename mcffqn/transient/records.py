@@ -89,7 +89,7 @@ SERVICE = _record(  # one movement out of one queue
     gap_s=float,  # the shortest that it can use
     restart=float,  # headways lost when its lane has had to stop
 )
-FOE = _record(service=Index, always=bool, last_of_queue=bool)
+FOE = _record(service=Index, always=bool, merges=bool, last_of_queue=bool)
 CHANNEL = _record(
     first_member=Index,
     end_member=Index,
@@ -117,11 +117,13 @@ QUEUE_STATE = _record(
     skew=float,  # third central moment
     idle=float,
     pending=float,  # Poisson arrivals that are in the moments, but not yet in the window
+    late=float,  # those that came too late for the green that is ending, and are in neither
     length=float,  # arrivals less departures
     per_lane=float,
     arrivals=float,
     moving=bool,  # whether it was served in the last second
     pace=float,  # capacity over what it would be with nothing in the way
+    claim=float,  # the same if the road beyond had room
     flowing=float,
 )
 SERVICE_STATE = _record(

@@ -67,13 +67,14 @@ def _clear(net: Network, state: State, shown: Records, service: Record) -> float
     clear, share = 1.0, 0.0
     for f in range(service.first_foe, service.end_foe):
         foe = net.foes[f]
-        aspect = shown[foe.service].aspect
+        aspect, other = shown[foe.service].aspect, net.services[foe.service]
+        queue = state.queues[other.queue]
         if aspect in (_PROTECTED, _YELLOW) or (foe.always and aspect == _PERMITTED):
-            share += net.services[foe.service].share
+            # Traffic that waits for room in the same road has the first claim on that room.
+            share += other.share * (queue.claim if foe.merges else queue.pace)
         if foe.last_of_queue and share > 0.0:
-            other = net.services[foe.service]
-            queue, lanes = state.queues[other.queue], net.queues[other.queue].lanes
-            exposure = service.gap_s * share * queue.pace
+            lanes = net.queues[other.queue].lanes
+            exposure = service.gap_s * share
             discharging = decay(exposure * _NO_GAPS * lanes * other.steady_vps)
             clear *= queue.idle * decay(exposure * queue.flowing) + (1 - queue.idle) * discharging
             share = 0.0
@@ -93,13 +94,15 @@ def _intrusion(net: Network, state: State, q: int) -> float:
 @step
 def _open_services(
     net: Network, state: State, shown: Records, q: int
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float, float, float, float]:
     """Set what each movement of a queue may do now.
 
-    Return its capacity, its chance of free passage, its pace, and the share of it that is held.
+    Return its capacity, its chance of free passage, its pace and claim, the share of it that is
+    held, and the part of the second that is too late for all its movements.
     """
     queue = net.queues[q]
-    capacity = free = pace = held = 0.0
+    capacity = free = pace = claim = held = 0.0
+    late = 1.0
     for v in range(queue.first_service, queue.end_service):
         service, own, second = net.services[v], state.services[v], shown[v]
         own.rate = own.free = 0.0
@@ -115,6 +118,8 @@ def _open_services(
         else:
             clear = 1.0 - own.hindered
         held += service.share * own.hindered
+        claim += own.head * clear
+        late = min(late, 0.0 if second.aspect == _ON_RED else second.late)
         rate = second.rate * clear * (1.0 - _intrusion(net, state, q))
         if own.hindered > 0.0:
             rate /= 1.0 + service.restart * clear * own.hindered
@@ -128,7 +133,7 @@ def _open_services(
         capacity += own.head * own.rate
         free += own.head * own.free
         pace += own.head * clear
-    return capacity, free, pace, held
+    return capacity, free, pace, claim, held, late
 
 
 @step
@@ -163,7 +168,7 @@ def serve(
 ) -> float:
     """Step one queue through the second from t; return its departures."""
     queue, own, chances = net.queues[q], state.queues[q], state.chances[q]
-    capacity, free, pace, held = _open_services(net, state, shown, q)
+    capacity, free, pace, claim, held, late = _open_services(net, state, shown, q)
     regular = _evenness(net, state, past, q, t + 1)
     was_idle, departures = own.idle, 0.0
     if capacity <= 0.0 and free <= 0.0:
@@ -171,25 +176,32 @@ def serve(
             settle(own, chances)
         if regular > 0.0:
             serve_evenly(own, chances, -regular)
-        accumulate(own, own.arrivals - regular)
+        accumulate(own, own.arrivals - regular + own.late)
+        own.late = 0.0
     else:
+        if late == 0.0 and own.late > 0.0:
+            accumulate(own, own.late)
+            own.late = 0.0
+        own.late += own.arrivals * late
+        arrivals, regular = own.arrivals * (1.0 - late), regular * (1.0 - late)
+        free /= max(1.0 - late, 1e-9)
         random = capacity * min(queue.randomness + 2.0 * (1.0 - pace), 1.0)
         steady = (
             net.services[queue.first_service].lanes * net.services[queue.first_service].steady_vps
         )
         passing = min(regular, steady) * free * was_idle
-        unqueued = free * max(1.0 - (own.arrivals - regular) / max(steady - regular, 1e-9), 0.0)
-        advance(own, chances, own.arrivals - regular, unqueued, random)
+        unqueued = free * max(1.0 - (arrivals - regular) / max(steady - regular, 1e-9), 0.0)
+        advance(own, chances, arrivals - regular, min(unqueued, 1.0), random)
         serve_evenly(own, chances, capacity - random - regular + max(passing - capacity, 0.0))
         if queue.end_service - queue.first_service > 1:
             scatter(own, chances, net.blocking_spread * capacity * _run_variance(min(held, 1.0)))
-        wanted = max(own.length + own.arrivals - max(expected(own), 0.0), 0.0)
+        wanted = max(own.length + own.arrivals - own.late - max(expected(own), 0.0), 0.0)
         departures = _send(net, state, past, trace, shown, q, t, wanted, was_idle)
     own.length = max(own.length + own.arrivals - departures, 0.0)
     own.per_lane = own.length / queue.lanes
     own.flowing, own.moving = own.arrivals, capacity > 0.0 or free > 0.0
     # A queue at red will set off at once, and those who yield to it know that.
-    own.pace = pace if own.moving else 1.0
+    own.pace, own.claim = (pace, claim) if own.moving else (1.0, 1.0)
     kept = trace.queues
     kept[0, t, q], kept[1, t, q], kept[2, t, q] = own.arrivals, departures, capacity
     kept[3, t, q], kept[4, t, q], kept[5, t, q] = own.length, max(own.variance, 0.0), 1.0 - own.idle
