@@ -12,6 +12,7 @@ from calibration.fit import Estimate, fit
 from mcffqn.parameters import Coverage, Parameters
 from mcffqn.result import Result
 from mcffqn.solver import solve
+from sumo_bridge.arrivals import BATCH
 from sumo_bridge.ensemble import Ensemble, ensembles
 from sumo_bridge.runner import Workers
 
@@ -63,7 +64,9 @@ def to_sumo(
     """Run a design in SUMO and fit each model to it."""
     batches = [(c.scenario, c.seeds) for c in (*runs.fitted, *runs.held_out)]
     found = list(ensembles(batches, workers))
-    evidence = [Trajectories(sumo.mean) for sumo in found[: len(runs.fitted)]]
+    evidence = [
+        Trajectories(sumo.mean, len(sumo.seeds) / BATCH) for sumo in found[: len(runs.fitted)]
+    ]
     held_out = list(zip(runs.held_out, found[len(runs.fitted) :], strict=True))
     parameters = replace(start, path=None, coverage=Coverage.of([c.scenario for c in runs.fitted]))
     estimates, checks = {}, {}

@@ -19,7 +19,7 @@ from sumo_bridge.arrivals import BATCH, FIRST_BALANCED_SEED
 PERIOD_S = 1800
 """Many short runs teach more than a few long ones; this is long enough to fill an approach."""
 _FIRST_HELD_OUT_SEED = 1_000_001
-_HELD_OUT_PART = 0.25
+_HELD_OUT_PART, _PRESENT_PART = 0.25, 0.15
 """Of the budget."""
 _FEWEST, _MOST = 4, 32
 """Conditions to fit on. Past these, more runs no longer move the parameters."""
@@ -54,9 +54,9 @@ def design(site: Scenario, budget_s: float) -> Design:
     """
     if not _shortened(site).arrival_rates_vps.any():
         raise InputError(f"{site.name}: has no demand in its first {PERIOD_S} s to calibrate on")
-    fitted: list[Condition] = []
-    spent_s = 0.0
-    for condition in islice(conditions(site), _MOST):
+    fitted = [_present(site, budget_s)]
+    spent_s = run_cost_s(fitted[0].scenario) * len(fitted[0].seeds)
+    for condition in islice(conditions(site), _MOST - 1):
         cost_s = run_cost_s(condition.scenario) * len(condition.seeds)
         if len(fitted) >= _FEWEST and spent_s + cost_s > budget_s * (1 - _HELD_OUT_PART):
             break
@@ -80,8 +80,16 @@ def run_cost_s(scenario: Scenario) -> float:
     return float(0.2 + 6e-6 * vehicle_steps)
 
 
-def _shortened(site: Scenario) -> Scenario:
-    return replace(site, duration_s=min(site.duration_s, PERIOD_S), surges=(), closures=())
+def _shortened(site: Scenario, period_s: int = PERIOD_S) -> Scenario:
+    return replace(site, duration_s=min(site.duration_s, period_s), surges=(), closures=())
+
+
+def _present(site: Scenario, budget_s: float) -> Condition:
+    """The site as it is, which every other plan is compared with, gets longer and more runs."""
+    scenario = _shortened(site, 2 * PERIOD_S)
+    batches = int(np.clip(budget_s * _PRESENT_PART / run_cost_s(scenario) / BATCH, 1, 4))
+    first = FIRST_BALANCED_SEED + 1000 * BATCH
+    return Condition(scenario, 1.0, range(first, first + batches * BATCH))
 
 
 def conditions(site: Scenario, *, scramble: int = 0) -> Iterator[Condition]:

@@ -54,7 +54,7 @@ class Trajectories:
 
     @property
     def weight(self) -> FloatArray:
-        """Counts weigh 1 in all, whatever the size of the site."""
+        """Counts weigh `importance` in all, whatever the size of the site."""
         scenario = self.target.scenario
         bins, sections = scenario.duration_s // _BIN_S, len(scenario.sections)
         controlled = np.isin(list(scenario.movement_index), scenario.controlled)

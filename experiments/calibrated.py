@@ -99,7 +99,7 @@ def _verdict(
 
 def _seeds(runs: Design) -> dict[str, range]:
     longest = max((condition.seeds for condition in runs.held_out), key=len)
-    fitted = range(runs.fitted[0].seeds.start, runs.fitted[-1].seeds.stop)
+    fitted = range(min(c.seeds.start for c in runs.fitted), max(c.seeds.stop for c in runs.fitted))
     return {"Fitting": fitted, "Held out": longest}
 
 

@@ -126,7 +126,8 @@ class Junctions:
 
     def _service(self, q: int, s: int, movement: Movement, share: FloatArray) -> dict[str, Any]:
         scenario, p, stream = self._scenario, self._p, self._roads.layout.streams[s]
-        mixes = self._roads.mixes[movement.source][:-1]
+        by_period = self._roads.mixes[movement.source][:-1]
+        mixes = by_period[:1] if by_period.count(by_period[0]) == len(by_period) else by_period
         curves = [movement_curve(scenario, movement, mix, p) for mix in mixes]
         steady_vps = np.array([found.steady_vps for found in curves])
         free_mps = min(movement.speed_mps, stream.cells[-1].section.speed_mps)
@@ -204,7 +205,12 @@ class Junctions:
                     for v, always in group:
                         merges = services[v]["target"] == service["target"]
                         rows.append(
-                            {"service": v, "always": always, "merges": merges, "last_of_queue": False}
+                            {
+                                "service": v,
+                                "always": always,
+                                "merges": merges,
+                                "last_of_queue": False,
+                            }
                         )
                     rows[-1]["last_of_queue"] = True
             service["end_foe"] = len(rows)

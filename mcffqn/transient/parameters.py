@@ -31,7 +31,7 @@ class TransientParameters:
     )
     yellow_use: float = quantity(0.8, 0, 2, "", "share of the braking time for which flow goes on")
     yellow_lag_s: float = quantity(
-        1.02, -2, 4, "s", "how much sooner than braking distances imply the flow stops at yellow"
+        0.85, -2, 4, "s", "how much sooner than braking distances imply the flow stops at yellow"
     )
     discharge_spread_s: float = quantity(
         0.67, 0.05, 2, "s", "spread that each vehicle of a mixed fleet adds to passing times"
@@ -73,10 +73,14 @@ class TransientParameters:
         0.0, -2, 4, "veh", "overflow of a lane at which it holds up those that branch off it"
     )
     thinning: float = quantity(
-        0.7, 0, 1.5, "", "share of the gaps left by those who branch off that stay open to the line"
+        0.55,
+        0,
+        1.5,
+        "",
+        "share of the gaps left by those who branch off that stay open to the line",
     )
     intrusion: float = quantity(
-        0.03, 0, 0.3, "", "capacity lost to drivers who try to pass a long queue in the next lane"
+        0.01, 0, 0.3, "", "capacity lost to drivers who try to pass a long queue in the next lane"
     )
     entry_flow_vph: float = quantity(
         320.0,
@@ -95,16 +99,16 @@ class TransientParameters:
         "share of the time to clear the junction from rest that a gap must also allow",
     )
     look_speed_mps: float = quantity(
-        3.5, 1, 15, "m/s", "speed to which a yielding driver slows to look"
+        2.8, 1, 15, "m/s", "speed to which a yielding driver slows to look"
     )
-    follow_up_s: float = quantity(0.4, -1, 3, "s", "extra headway between yielding drivers")
+    follow_up_s: float = quantity(0.8, -1, 3, "s", "extra headway between yielding drivers")
     restart_s: float = quantity(
-        3.0, 0, 15, "s", "lost by a lane whose first vehicle waited, at 1 m/s2"
+        2.5, 0, 15, "s", "lost by a lane whose first vehicle waited, at 1 m/s2"
     )
     blocking_spread: float = quantity(
-        1.6, 0, 3, "", "variance of a shared lane's capacity, over that of a geometric run"
+        0.3, 0, 3, "", "variance of a shared lane's capacity, over that of a geometric run"
     )
-    sneakers: float = quantity(1.3, 0, 4, "veh", "turners that leave as their permitted green ends")
+    sneakers: float = quantity(1.0, 0, 4, "veh", "turners that leave as their permitted green ends")
     waiting_room: float = quantity(
-        0.05, 0, 1.5, "", "share of a turn across traffic in which vehicles wait for a gap"
+        0.3, 0, 1.5, "", "share of a turn across traffic in which vehicles wait for a gap"
     )

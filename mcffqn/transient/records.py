@@ -104,7 +104,13 @@ CHANNEL = _record(
 )
 HOLD = _record(gate=Index, channel=Index, ratio=float)  # that channel's overflow holds up this gate
 SECTION = _record(first_cell=Index, end_cell=Index, index=Index, storage=float, root=int)
-ROOT = _record(first_stream=Index, end_stream=Index, entry=int, fed=bool)
+ROOT = _record(
+    first_stream=Index,
+    end_stream=Index,
+    entry=int,
+    fed=bool,
+    abreast=bool,  # fed on several lanes, so that one full channel does not shut the others
+)
 
 QUEUE_STATE = _record(
     low=int,  # the shortest queue that has any chance

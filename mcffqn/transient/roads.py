@@ -348,6 +348,7 @@ class Roads:
                 "end_stream": self._cells_of[root.id][-1][0] + 1,
                 "entry": entries.get(root.id, -1),
                 "fed": bool(self.layout.feeders[root.id]),
+                "abreast": any(len(m.lanes) > 1 for m in self.layout.feeders[root.id]),
             }
             for root in self.layout.roots
         ]

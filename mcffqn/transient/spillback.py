@@ -9,6 +9,8 @@ from mcffqn.transient.records import History, Network, Record, State, Trace, ago
 from mcffqn.transient.serving import unhindered
 from mcffqn.transient.tails import tail
 
+UNLIMITED = 1e9
+"""The room in a road that nothing can block."""
 _AMPLE_ROOM, _ASLEEP_S = 4.0, 5
 """A lane with this much room and no chance of overflow is next looked at after this long."""
 _CREEPING_VPS = 0.2
@@ -40,10 +42,12 @@ def find_overflow(net: Network, state: State, past: History, c: int, now: int) -
         own.asleep_s = _ASLEEP_S
     if channel.root >= 0 and channel.share > 0.0:
         root = state.roots[channel.root]
-        root.room = min(
-            root.room, (channel.storage - load + outflow) / channel.share + channel.lanes
-        )
+        room = channel.storage - load + outflow
         stalled = max(1.0 - outflow / (_CREEPING_VPS * channel.lanes * channel.share), 0.0)
+        if net.roots[channel.root].abreast:
+            root.room = room + channel.lanes + (root.room if root.room < UNLIMITED else 0.0)
+        else:
+            root.room = min(root.room, room / channel.share + channel.lanes)
         root.jam = max(root.jam, own.chance * stalled * min(2.0 * channel.share, 1.0))
         for m in range(channel.first_member, channel.end_member):
             state.streams[net.gates[net.members[m]].stream].regular = own.chance

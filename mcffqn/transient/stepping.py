@@ -19,9 +19,8 @@ from mcffqn.transient.records import (
     step,
 )
 from mcffqn.transient.serving import admit, reached, serve
-from mcffqn.transient.spillback import fill_section, find_overflow, hold_behind_overflow
+from mcffqn.transient.spillback import UNLIMITED, fill_section, find_overflow, hold_behind_overflow
 
-_UNLIMITED = 1e9
 Loop = Callable[[Network, State, History, Trace, FloatArray, FloatArray, Records], int]
 
 
@@ -49,7 +48,7 @@ def _second(
     for r in range(len(net.roots)):
         if net.roots[r].entry >= 0:
             admit(net, state, past, r, t)
-        state.roots[r].room, state.roots[r].jam = _UNLIMITED, 0.0
+        state.roots[r].room, state.roots[r].jam = UNLIMITED, 0.0
     for s in range(len(streams)):
         own = state.streams[s]
         own.time_s += past.entered[s, now] - past.through[streams[s].last_gate, now]
