@@ -66,6 +66,24 @@ def test_toml_examples_run(page, tmp_path):
             assert solve(from_table(site | table, folder=ROOT / "networks")).vehicles > 0
 
 
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, ("python",))])
+def test_python_examples_run_and_print_numbers(page, capsys):
+    for text in blocks(page, ("python",)):
+        exec(text, {})
+        assert re.search(r"\d\.\d", capsys.readouterr().out), text
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files_and_headings(page):
+    folder = ROOT if page == "README.md" else ROOT / "docs"
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = folder / (name or page)
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", PAGES[target.name], re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_commands_in_the_manual_parse(page):
     for arguments in command_lines(page, "mcffqn"):
