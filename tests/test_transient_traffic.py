@@ -210,3 +210,46 @@ def test_ring_that_nothing_leads_into_stays_empty():
     result = mcffqn.solve(from_table(table))
     assert not counts(result, "x").any()
     assert counts(result, "out")[-1] > 0.5
+
+
+def short_approach(conflicts):
+    """A main road and a side road join 7 m before a signal."""
+    names = {"w": (0, 0), "s": (300, -100), "j": (300, 0), "b": (320, 0), "e": (600, 0)}
+    ends = {"main": "wj", "side": "sj", "stub": "jb", "out": "be"}
+    lengths_m = {"main": 300, "side": 100, "stub": 7, "out": 280}
+    join = {"to": "stub", "length_m": 15, "yields_to": []}
+    stages = [{"green_s": 40, "protected": ["on"]}, {"green_s": 50}]
+    return from_table(
+        {
+            "format": 1,
+            "duration_s": 900,
+            "nodes": {name: {"x_m": x, "y_m": y} for name, (x, y) in names.items()},
+            "sections": {
+                n: {"from": a, "to": b, "length_m": lengths_m[n]} for n, (a, b) in ends.items()
+            },
+            "movements": {
+                "ahead": join | {"from": "main", "conflicts": ["joins"] if conflicts else []},
+                "joins": join | {"from": "side", "conflicts": ["ahead"] if conflicts else []},
+                "on": {"from": "stub", "to": "out"},
+            },
+            "entries": {"main": {"flow_vph": 400}},
+            "signals": {"b": {"stages": stages}},
+        }
+    )
+
+
+def test_a_queue_keeps_a_junction_clear_only_if_others_cross_it():
+    # Geometry: one car stands on 7 m of road, and two or three in the 15 m through the junction.
+    clear, free = (mcffqn.solve(short_approach(conflicts)) for conflicts in (True, False))
+    end_of_red = 9 * clear.scenario.signals[0].cycle_s - 1
+    assert counts(clear, "stub")[int(end_of_red)] == pytest.approx(1, abs=0.5)
+    assert 3 <= counts(free, "stub")[int(end_of_red)] <= 4
+    np.testing.assert_allclose(clear.counts.sum(axis=(1, 2)), free.counts.sum(axis=(1, 2)))
+
+
+def test_delay_before_an_uncontrolled_junction_belongs_to_the_signal_that_causes_it():
+    # The signal is every trip's only controlled movement, so all delay is its own by definition.
+    result = mcffqn.solve(short_approach(conflicts=False))
+    assert result.delay_s > 20
+    at_signal_s = result.movement_delay_s[result.scenario.movement_index["on"]]
+    assert at_signal_s == pytest.approx(result.class_delay_s.sum(), rel=0.01)
