@@ -74,7 +74,7 @@ def test_webster_runs_the_longest_cycle_when_demand_is_past_capacity():
 
 
 def test_mads_finds_the_optimum_of_an_enumerated_problem():
-    gaps = gaps_pct(Problem(limited(site(), (15, 44), (10, 29)), "delay"), evaluations=200)
+    gaps = gaps_pct(Problem(limited(site(), (15, 44), (10, 29)), "delay"), evaluations=100)
     assert min(gaps) >= 0
     assert sum(gap <= 0.5 for gap in gaps) >= 19
 
@@ -133,7 +133,7 @@ def test_where_the_period_cuts_the_last_cycle_hardly_matters():
     values = [Problem(scenario, "delay").value(scenario.plan) for scenario in steady]
     delays_s = [solve(scenario).delay_s for scenario in steady]
     # Both rise slowly as the empty start counts for less, so compare their ripple about a line.
-    assert np.ptp(detrend(values)) < 0.5 * np.ptp(detrend(delays_s))
+    assert np.ptp(detrend(values)) < 0.2 * np.ptp(detrend(delays_s))
 
 
 def test_a_corridor_is_timed_along_its_links():
