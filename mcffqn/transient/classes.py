@@ -31,6 +31,8 @@ class Fleet(NamedTuple):
     """By class: 1 if it needs more room than others to enter a creeping lane."""
     creeping: FloatArray
     """By stream: the vehicles in the period at which that halves its odds."""
+    passed_veh: float
+    """The wait at which that handicap is halved: one that gets in lets a run of them follow."""
     start_marks: FloatArray
     start_content: FloatArray
     free_s: FloatArray
@@ -51,6 +53,8 @@ class _Cells(NamedTuple):
     old: FloatArray
     new: FloatArray
     odds: FloatArray
+    handicap: FloatArray
+    """By stream: that of CACC cars at its entrance, while few are waiting."""
     leaving: FloatArray
     """[stream, class]: the shares of those leaving it."""
 
@@ -82,6 +86,7 @@ def fleet_tables(roads: Roads, net: Network) -> Fleet:
         quickness=np.where(models == "idm", 0.0, p.quick_gain),
         cacc=(models == "cacc").astype(float),
         creeping=np.array([_creeping(roads, s) for s in range(len(streams))]),
+        passed_veh=float(p.entry_passed_veh),
         start_marks=np.concatenate([roads.start_through, initial, np.zeros(len(services))]),
         start_content=np.outer(
             np.concatenate([[*load, 0] for load in roads.initial]), scenario.class_mix
@@ -144,23 +149,20 @@ def split(fleet: Fleet, net: Network, trace: Trace) -> tuple[FloatArray, FloatAr
         time=traces(len(streams)),
     )
     content = fleet.start_content.copy()
-    cells = _Cells(
-        content, content.copy(), _odds(fleet, streams, trace.marks), traces(len(streams))
-    )
+    slowness = fleet.creeping / np.maximum(trace.marks[-1, streams["last_gate"]], _TRACE)
+    odds, handicap = _odds(fleet, trace.marks), np.minimum(slowness, 5.0) ** 3
+    cells = _Cells(content, content.copy(), odds, handicap, traces(len(streams)))
     _follow(fleet, streams, net.roots, trace, cells, sums, traces(2))
     return sums.exited, sums.time / sums.time.sum(axis=1, keepdims=True)
 
 
-def _odds(fleet: Fleet, streams: Records, marks: FloatArray) -> FloatArray:
+def _odds(fleet: Fleet, marks: FloatArray) -> FloatArray:
     """Each class's odds of leaving each cell. Quickness counts for the time spent on the move."""
     gates = len(fleet.free_s)
     spent_s = -BLOCK_S * np.diff(marks[:, :gates].sum(axis=0), append=0.0)
     driven_s = np.append(marks[-1, 1:gates], 0.0) * fleet.free_s
     moving = np.minimum(driven_s / np.maximum(spent_s, _TRACE), 1.0)
-    odds = 1 / (1 - np.outer(moving, fleet.quickness))
-    slowness = fleet.creeping / np.maximum(marks[-1, streams["last_gate"]], _TRACE)
-    odds[streams["last_gate"]] = 1 / (1 + np.outer(np.minimum(slowness, 5.0) ** 3, fleet.cacc))
-    return np.asarray(odds)
+    return np.asarray(1 / (1 - np.outer(moving, fleet.quickness)))
 
 
 @kernel
@@ -245,6 +247,12 @@ def _carry(
 ) -> None:
     """Pass a block's flow along a stream, leaving in `flow` what comes out of its end."""
     if not stream.fed:
+        waiting = 0.0
+        for c in range(len(flow)):
+            waiting += cells.old[stream.last_gate, c]
+        handicap = cells.handicap[s] / (1 + (waiting / fleet.passed_veh) ** 2)
+        for c in range(len(flow)):
+            cells.odds[stream.last_gate, c] = 1 / (1 + handicap * fleet.cacc[c])
         _pass(cells, stream.last_gate, flow, now[stream.first_gate] - before[stream.first_gate])
     for g in range(stream.first_gate, stream.last_gate):
         _pass(cells, g, flow, now[g + 1] - before[g + 1])

@@ -89,6 +89,9 @@ class TransientParameters:
         "veh/h",
         "flow into a full 300 m lane at which CACC has half the odds to enter",
     )
+    entry_passed_veh: float = quantity(
+        40.0, 2, 150, "veh", "queue waiting to enter at which that handicap is halved"
+    )
     # Gap acceptance
     gap_s: float = quantity(0.5, -3, 8, "s", "margin that a yielding driver wants in a gap")
     clearing_use: float = quantity(
