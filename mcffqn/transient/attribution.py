@@ -26,7 +26,8 @@ def delays(
     net, controlled = prepared.network, prepared.junctions.controlled
     streams, services = net.streams[0], net.services[-1]
     entered = _final(prepared, past.entered) + 1e-12
-    of_root = entered / np.bincount(streams["root"], entered)[streams["root"]]
+    by_root = np.bincount(streams["root"], entered).astype(float)
+    of_root = entered / by_root[streams["root"]]
     through = _final(prepared, past.through)
     stream_s = _stream_delays_s(prepared, state, through, of_root)
     unfinished = np.maximum(entered - through[streams["last_gate"]] - 1e-12, 0)
@@ -34,7 +35,7 @@ def delays(
     vehicles = state.services["passed"] + unfinished[stream_of] * services["share"]
     part = vehicles / np.maximum(np.bincount(stream_of, vehicles, len(streams))[stream_of], _TINY)
     delay_s, rest_s = _hand_on(prepared, stream_s, of_root, part)
-    delay_s += _hand_back(prepared, state, rest_s, np.bincount(streams["root"], entered))
+    delay_s += _hand_back(prepared, state, rest_s, by_root)
     movements, count = services["movement"][controlled], len(prepared.roads.scenario.movements)
     return (
         stream_s,
