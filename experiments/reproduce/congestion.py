@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.figures.canvas import INK, MODEL, MUTED, drawing
 from experiments.reproduce.bench import LOADS, Bench, Outcome
-from experiments.reproduce.findings import Claim, Drawn, Findings, comparable, published
+from experiments.reproduce.findings import Claim, Drawn, Findings, published
 from experiments.table import Column, Table
 from mcffqn.arrays import FloatArray
 from mcffqn.optimise import webster_plan
@@ -89,7 +89,7 @@ def claims(baseline: FloatArray, change: FloatArray, delay_shares: FloatArray) -
         ),
         Claim(
             f"Total cost falls by up to {_LARGEST_SAVING_PCT} %.",
-            comparable(savings.max(), _LARGEST_SAVING_PCT),
+            bool(savings.max() >= _LARGEST_SAVING_PCT),
             saved,
         ),
         Claim(
