@@ -90,12 +90,17 @@ def cluster() -> None:
     """Throughput on a Dask cluster on this machine."""
     from distributed import LocalCluster
 
-    site = load("kunshan")
+    site, seeds = load("kunshan"), range(1, 25)
     times_s = []
     for count in (1, 2):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         with LocalCluster(n_workers=count, **options) as local:  # type: ignore[no-untyped-call]
             workers = Workers(scheduler=local.scheduler_address, progress=False)
             _replicate_s([(replace(site, duration_s=10), range(2 * count))], workers)
-            times_s.append(_replicate_s([(site, range(1, 13))], workers))
+            times_s.append(_replicate_s([(site, seeds)], workers))
     at_least("Throughput of two Dask workers over one", times_s[0] / times_s[1], 1.8)
+    # Cores that share hardware slow each other, and no scheduler can do better than this.
+    alone_s = _plain_s(site, seeds[:6])
+    with ThreadPoolExecutor(2) as pool:
+        together_s = max(pool.map(partial(_plain_s, site), [seeds[:6]] * 2))
+    at_least("Throughput of two plain `sumo` over one", 2 * alone_s / together_s, 1.8)

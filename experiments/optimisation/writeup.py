@@ -14,6 +14,8 @@ from mcffqn.plans import plan_text, seconds
 from mcffqn.scenario import Scenario
 from mcffqn.solver import solve
 from mcffqn.utdf import plan_utdf
+from sumo_bridge.ensemble import Ensemble, ensemble
+from sumo_bridge.runner import Workers
 from sumo_bridge.setup import prepare
 
 
@@ -45,18 +47,26 @@ def write_up(output: Output, field: Field, confirmation: Confirmation | None) ->
         "verdict": said,
     }
     changes = tables.movements_table(*(table(r, problem.parameters) for r in (before, after)))
+    sumo = _measured(field, chosen, confirmation.seeds) if confirmation else None
     write_report(
         output,
         title=f"Signal plan for {present.name}",
         verdict=said,
         parts=[
             Part("The recommendation", [*reversed(shown), changes]),
-            *parts.standard(after, problem.parameters, units=output.units),
+            *parts.standard(after, problem.parameters, sumo, output.units),
         ],
         seeds={"Picking": confirmation.picking_seeds, "Measuring": confirmation.seeds}
         if confirmation
         else {},
     )
+
+
+def _measured(field: Field, chosen: Contender, seeds: range) -> Ensemble | None:
+    """The plan's runs, which are in the cache; none if each seed was a different day."""
+    if isinstance(field.problem, RobustProblem):
+        return None
+    return ensemble(field.days(seeds[0]).with_plan(chosen.plan), seeds, Workers(1, progress=False))
 
 
 def verdict(field: Field, confirmation: Confirmation | None) -> str:
