@@ -76,7 +76,9 @@ def memory() -> None:
     """The largest process of a run. The many seeds are of a short period, to spare the time."""
 
     def peak_mb(seeds: int, duration_s: int) -> float:
-        command = [sys.executable, "-c", _PEAKS, str(seeds), str(duration_s)]
+        # A process inherits its parent's peak, so a small shell stands in between.
+        shell = ["sh", "-c", '"$@"; exit $?', "sh"]
+        command = [*shell, sys.executable, "-c", _PEAKS, str(seeds), str(duration_s)]
         with empty_cache():
             peak = int(subprocess.run(command, check=True, capture_output=True).stdout)
         return peak / (2**20 if sys.platform == "darwin" else 2**10)
