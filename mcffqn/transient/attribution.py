@@ -31,7 +31,7 @@ def delays(
     through = _final(prepared, past.through)
     stream_s = _stream_delays_s(prepared, state, through, of_root)
     unfinished = np.maximum(entered - through[streams["last_gate"]] - 1e-12, 0)
-    stream_of = net.queues["stream"][0][services["queue"]]
+    stream_of = prepared.junctions.stream_of
     vehicles = state.services["passed"] + unfinished[stream_of] * services["share"]
     part = vehicles / np.maximum(np.bincount(stream_of, vehicles, len(streams))[stream_of], _TINY)
     delay_s, rest_s = _hand_on(prepared, stream_s, of_root, part)
@@ -65,7 +65,7 @@ def _hand_on(
     """The delay that each service gets from the way to it, and by stream what none gets."""
     net, controlled = prepared.network, prepared.junctions.controlled
     root_of, target = net.streams["root"][0], net.services["target"][0]
-    stream_of = net.queues["stream"][0][net.services["queue"][0]]
+    stream_of = prepared.junctions.stream_of
     delay_s, carried_s = np.zeros(len(target)), stream_s
     meets = controlled.astype(float)
     for _ in range(1 if controlled.all() else _HOPS):
@@ -83,7 +83,7 @@ def _hand_back(
     """Give the time lost where no signal or yield follows to the services that fed the road."""
     net, controlled = prepared.network, prepared.junctions.controlled
     root_of, target = net.streams["root"][0], net.services["target"][0]
-    source = root_of[net.queues["stream"][0][net.services["queue"][0]]]
+    source = root_of[prepared.junctions.stream_of]
     passed, roots = state.services["passed"], len(net.roots)
     weight = np.maximum(state.services["lost_s"] - passed * prepared.junctions.longer_s, 0) + passed
     # Those who began their trip on the road have met no movement to give theirs to.

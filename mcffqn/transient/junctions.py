@@ -52,6 +52,8 @@ class Junctions:
         self.foes = self._foes(services)
         self.queues = table(records.QUEUE, queues, roads.periods)
         self.services = table(records.SERVICE, services, roads.periods)
+        self.stream_of = self.queues["stream"][0][self.services["queue"][0]]
+        """By service: the stream that it serves."""
         self.curves = np.array(self._curves).reshape(-1, 3, len(TIMES_S))
 
     def _queue(
