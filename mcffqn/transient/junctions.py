@@ -13,7 +13,7 @@ from mcffqn.transient import records
 from mcffqn.transient.discharge import TIMES_S, Mix, movement_curve, yields
 from mcffqn.transient.layout import Cell, Stream
 from mcffqn.transient.records import Records
-from mcffqn.transient.roads import Roads, table
+from mcffqn.transient.roads import Roads, earlier, table
 
 LONGEST_LAG_S = 60.0
 _LANE_CHOICE_REGULARITY = 0.3
@@ -145,6 +145,7 @@ class Junctions:
             "queue": q,
             "movement": scenario.movement_index[movement.id],
             "share": share,
+            "earlier_share": earlier(share),
             "lanes": self._open_lanes(stream, movement),
             "target": self._roads.root_index[movement.target],
             "curve": [self._curve_index(s, movement, mix) for mix in mixes],

@@ -102,7 +102,7 @@ class Prepared:
         chances = np.zeros((len(queues), 2, int(widest) + 3 * MARGIN), np.float32)
         chances[:, 0, MARGIN] = 1.0
         services = np.zeros(net.services.shape[1], records.SERVICE_STATE)
-        services["head"] = net.services["share"][0]
+        services["head"] = services["share"] = net.services["share"][0]
         roots = np.zeros(len(net.roots), records.ROOT_STATE)
         for section in net.sections[net.sections["root"] >= 0]:
             gates = net.cells[section["first_cell"] : section["end_cell"]]

@@ -43,6 +43,7 @@ def _record(**fields: type) -> np.dtype[np.void]:
 STREAM = _record(
     root=Index,
     share=float,  # of the root's traffic
+    earlier_share=float,  # the same for those that set out before this period
     first_gate=Index,
     last_gate=Index,
     queue=int,  # -1 if it runs out freely
@@ -74,6 +75,7 @@ SERVICE = _record(  # one movement out of one queue
     queue=Index,
     movement=Index,
     share=float,
+    earlier_share=float,
     lanes=float,  # those that are open
     target=Index,  # a root
     curve=Index,
@@ -133,6 +135,7 @@ QUEUE_STATE = _record(
     flowing=float,
 )
 SERVICE_STATE = _record(
+    share=float,  # of those that are now coming to the line
     head=float,  # chance that the first in the queue takes this movement
     rate=float,
     free=float,
@@ -140,7 +143,14 @@ SERVICE_STATE = _record(
     passed=float,
     lost_s=float,
 )
-STREAM_STATE = _record(regaining=float, regular=float, time_s=float)
+STREAM_STATE = _record(
+    regaining=float,
+    regular=float,
+    time_s=float,
+    ahead=float,  # those that were in it as this period began
+    behind=float,  # those that came since, but had set out before
+    earlier=float,  # the share of both among the next to leave
+)
 CHANNEL_STATE = _record(overflow=float, chance=float, asleep_s=int)
 ROOT_STATE = _record(room=float, space=float, jam=float, outside=float, outside_s=float)
 

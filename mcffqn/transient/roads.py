@@ -35,6 +35,11 @@ def table(dtype: np.dtype[np.void], rows: list[dict[str, Any]], periods: int = 0
     return filled if periods else filled[0]
 
 
+def earlier(by_period: FloatArray) -> FloatArray:
+    """Each period's value in the one before."""
+    return np.append(by_period[0], by_period[:-1])
+
+
 @dataclass(frozen=True)
 class Roads:
     """What a scenario's layout, fleet and parameters make of its roads."""
@@ -291,6 +296,7 @@ class Roads:
             {
                 "root": self.root_index[stream.root.id],
                 "share": stream.share,
+                "earlier_share": earlier(stream.share),
                 "first_gate": self.first_gates[s],
                 "last_gate": self.first_gates[s + 1] - 1,
                 "queue": q if stream.queues else -1,

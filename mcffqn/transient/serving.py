@@ -71,7 +71,7 @@ def _clear(net: Network, state: State, shown: Records, service: Record) -> float
         queue = state.queues[other.queue]
         if aspect in (_PROTECTED, _YELLOW) or (foe.always and aspect == _PERMITTED):
             # Traffic that waits for room in the same road has the first claim on that room.
-            share += other.share * (queue.claim if foe.merges else queue.pace)
+            share += state.services[foe.service].share * (queue.claim if foe.merges else queue.pace)
         if foe.last_of_queue and share > 0.0:
             lanes = net.queues[other.queue].lanes
             exposure = service.gap_s * share
@@ -102,12 +102,13 @@ def _open_services(
     """
     queue = net.queues[q]
     capacity = free = pace = claim = held = 0.0
-    late = 1.0
+    late, earlier = 1.0, state.streams[queue.stream].earlier
     for v in range(queue.first_service, queue.end_service):
         service, own, second = net.services[v], state.services[v], shown[v]
         own.rate = own.free = 0.0
+        own.share = service.share + earlier * (service.earlier_share - service.share)
         if second.rate <= 0.0 and second.free <= 0.0 and second.sneak <= 0.0:
-            held += service.share
+            held += own.share
             continue
         clear = 1.0
         if second.aspect in (_PERMITTED, _ON_RED):
@@ -117,7 +118,7 @@ def _open_services(
             own.hindered = 0.0
         else:
             clear = 1.0 - own.hindered
-        held += service.share * own.hindered
+        held += own.share * own.hindered
         claim += own.head * clear
         late = min(late, 0.0 if second.aspect == _ON_RED else second.late)
         rate = second.rate * clear * (1.0 - _intrusion(net, state, q))
@@ -229,7 +230,7 @@ def _send(
         own = state.services[v]
         queued += own.head * own.rate * (1.0 - idle + 1e-9)
         total += own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving)
-    from_queue, sent = queued / total, 0.0
+    from_queue, sent, earlier = queued / total, 0.0, state.streams[queue.stream].earlier
     for v in range(queue.first_service, queue.end_service):
         service, own = net.services[v], state.services[v]
         count = wanted * own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving) / total
@@ -240,9 +241,9 @@ def _send(
         root.space -= count
         root.room -= count
         waited_s = shown[v].lag_s + own.hindered * (service.yield_lag_s - shown[v].lag_s)
-        _enter(net, past, service.target, t, count * from_queue, waited_s, True)
+        _enter(net, state, past, service.target, t, count * from_queue, earlier, waited_s, True)
         free = count * (1.0 - from_queue)
-        _enter(net, past, service.target, t, free, service.free_lag_s, False)
+        _enter(net, state, past, service.target, t, free, earlier, service.free_lag_s, False)
         own.lost_s += count * from_queue * waited_s + free * service.free_lag_s
         trace.passed[t, service.movement] += count
         if shared:
@@ -251,19 +252,29 @@ def _send(
         sent += count
     if shared:
         for v in range(queue.first_service, queue.end_service):
-            state.services[v].head += sent * net.services[v].share / queue.depth
+            state.services[v].head += sent * state.services[v].share / queue.depth
     return sent
 
 
 @step
 def _enter(
-    net: Network, past: History, r: int, t: int, count: float, lag_s: float, even: bool
+    net: Network,
+    state: State,
+    past: History,
+    r: int,
+    t: int,
+    count: float,
+    earlier: float,
+    lag_s: float,
+    even: bool,
 ) -> None:
     """Put vehicles into a tree, to be due at its root once they have regained their speed."""
     whole, root = int(lag_s), net.roots[r]
     now, early, late = slot(past, t + 1), slot(past, t + 1 + whole), slot(past, t + 2 + whole)
     for s in range(root.first_stream, root.end_stream):
-        share = net.streams[s].share
+        dated = earlier * net.streams[s].earlier_share
+        share = dated + (1.0 - earlier) * net.streams[s].share
+        state.streams[s].behind += count * dated
         past.entered[s, now] += count * share
         past.coming[s, early] += count * share * (1.0 + whole - lag_s)
         past.coming[s, late] += count * share * (lag_s - whole)
@@ -282,7 +293,7 @@ def admit(net: Network, state: State, past: History, r: int, t: int) -> None:
         count = max(min(own.outside, own.room, own.space), 0.0)
         own.outside -= count
         own.outside_s += own.outside
-        _enter(net, past, r, t, count, 0.0, False)
+        _enter(net, state, past, r, t, count, 0.0, 0.0, False)
     else:
         now = slot(past, t + 1)
         for s in range(root.first_stream, root.end_stream):

@@ -11,6 +11,7 @@ from mcffqn.transient.records import (
     History,
     Index,
     Network,
+    Record,
     Records,
     State,
     Trace,
@@ -22,6 +23,19 @@ from mcffqn.transient.serving import admit, reached, serve
 from mcffqn.transient.spillback import UNLIMITED, fill_section, find_overflow, hold_behind_overflow
 
 Loop = Callable[[Network, State, History, Trace, FloatArray, FloatArray, Records], int]
+_NOBODY = 1e-9
+
+
+@step
+def _age(stream: Record, content: float, left: float) -> None:
+    """Follow those that set out before this period, and so turn by the shares of the last."""
+    if stream.ahead > 0.0:
+        stream.ahead -= left
+    else:
+        stream.behind -= left * stream.earlier
+    if stream.behind < _NOBODY:
+        stream.behind = 0.0
+    stream.earlier = 1.0 if stream.ahead > 0.0 else min(stream.behind / max(content, _NOBODY), 1.0)
 
 
 @step
@@ -51,7 +65,10 @@ def _second(
         state.roots[r].room, state.roots[r].jam = UNLIMITED, 0.0
     for s in range(len(streams)):
         own = state.streams[s]
-        own.time_s += past.entered[s, now] - past.through[streams[s].last_gate, now]
+        gone = past.through[streams[s].last_gate]
+        own.time_s += past.entered[s, now] - gone[now]
+        if own.ahead > 0.0 or own.behind > 0.0:
+            _age(own, past.entered[s, now] - gone[now], gone[now] - gone[before])
         if streams[s].fed:
             own.regaining += past.coming[s, now]
             past.coming[s, now] = 0.0
@@ -81,7 +98,11 @@ def _mark(state: State, past: History, marks: FloatArray, now: Index) -> None:
 def _periods(net: Network, state: State, past: History, trace: Trace, seconds: Records) -> None:
     start = 0
     for period in range(len(net.period_ends)):
-        current = in_period(net, period)
+        current, now = in_period(net, period), slot(past, start)
+        for s in range(len(state.streams) if period else 0):
+            own, end = state.streams[s], current.streams[s].last_gate
+            own.ahead, own.behind = past.entered[s, now] - past.through[end, now], 0.0
+            own.earlier = 1.0 if own.ahead > 0.0 else 0.0
         for t in range(max(start, 0), net.period_ends[period]):
             _second(current, state, past, trace, seconds[t], t)
             if (t + 1) % BLOCK_S == 0 or t + 1 == len(seconds):
