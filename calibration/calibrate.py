@@ -13,7 +13,7 @@ from mcffqn.parameters import Coverage, Parameters
 from mcffqn.result import Result
 from mcffqn.solver import solve
 from sumo_bridge.arrivals import BATCH
-from sumo_bridge.ensemble import Ensemble, ensembles
+from sumo_bridge.ensemble import Ensemble, ensemble, ensembles
 from sumo_bridge.runner import Workers
 
 _SUMO_PULL = 1.5
@@ -43,6 +43,8 @@ class Calibration:
     estimates: dict[str, list[Estimate]]
     checks: dict[str, list[Check]]
     collisions: int = 0
+    gridlocked: int = 0
+    """Runs that were left out of the fit."""
 
     def mean_errors_pct(self, model: str) -> tuple[float, float, float]:
         """Relative error before and after, and its noise floor, over the held-out conditions."""
@@ -64,9 +66,8 @@ def to_sumo(
     """Run a design in SUMO and fit each model to it."""
     batches = [(c.scenario, c.seeds) for c in (*runs.fitted, *runs.held_out)]
     found = list(ensembles(batches, workers))
-    evidence = [
-        Trajectories(sumo.mean, len(sumo.seeds) / BATCH) for sumo in found[: len(runs.fitted)]
-    ]
+    flowing = [_flowing(sumo, workers) for sumo in found[: len(runs.fitted)]]
+    evidence = [Trajectories(sumo.mean, len(sumo.seeds) / BATCH) for sumo in flowing]
     held_out = list(zip(runs.held_out, found[len(runs.fitted) :], strict=True))
     parameters = replace(start, path=None, coverage=Coverage.of([c.scenario for c in runs.fitted]))
     estimates, checks = {}, {}
@@ -78,7 +79,15 @@ def to_sumo(
             Check(c, sumo, solve(c.scenario, model, start), solve(c.scenario, model, parameters))
             for c, sumo in held_out
         ]
-    return Calibration(parameters, estimates, checks, sum(sumo.collisions for sumo in found))
+    collisions = sum(sumo.collisions for sumo in found)
+    left_out = sum(len(a.seeds) - len(b.seeds) for a, b in zip(found, flowing, strict=False))
+    return Calibration(parameters, estimates, checks, collisions, left_out)
+
+
+def _flowing(sumo: Ensemble, workers: Workers) -> Ensemble:
+    """Without the runs that locked up, unless all did: no parameter can explain those."""
+    seeds = [seed for seed in sumo.seeds if seed not in sumo.gridlocked]
+    return ensemble(sumo.mean.scenario, seeds, workers) if sumo.gridlocked and seeds else sumo
 
 
 def to_street(base: Calibration, survey: Survey, models: Sequence[str]) -> Calibration:

@@ -131,6 +131,8 @@ def _against_sumo(output: Output, found: Calibration, runs: Design) -> list[Part
     output.show(table, save=False)
     if found.collisions:
         output.warn(f"SUMO reported {found.collisions} collisions in these runs")
+    if found.gridlocked:
+        output.warn(f"SUMO locked up in {found.gridlocked} runs, which were left out of the fit")
     covered = found.parameters.coverage
     assert covered is not None
     extent = (

@@ -13,6 +13,7 @@ from mcffqn.result import Result
 from mcffqn.scenario import Scenario
 from sumo_bridge import install
 from sumo_bridge.driving import binned
+from sumo_bridge.gridlock import locked_up
 from sumo_bridge.replication import Replication
 from sumo_bridge.runner import LOCAL, Batch, Workers, replicate_all, replications
 
@@ -49,6 +50,8 @@ class Ensemble:
     collisions: int
     teleports: int
     sumo_version: str
+    gridlocked: tuple[int, ...] = ()
+    """The seeds whose runs locked up. They are in every mean."""
 
     @property
     def delay_margin_s(self) -> float:
@@ -121,7 +124,7 @@ def summarise(
     squares: Any = 0.0
     total_squares: Any = 0.0
     driving = np.zeros((0, 4))
-    seeds, delays_s, measures = [], [], []
+    seeds, delays_s, measures, gridlocked = [], [], [], []
     collisions = teleports = 0
     for run in runs:
         arrays = {name: getattr(run, name).astype(float) for name in _AVERAGED}
@@ -133,6 +136,7 @@ def summarise(
         seeds.append(run.seed)
         delays_s.append(run.delay_s)
         measures.append(measure(_result(scenario, arrays, run.driving)) if measure else {})
+        gridlocked += [run.seed] * locked_up(scenario, run)
         collisions += run.collisions
         teleports += run.teleports
     if not seeds:
@@ -148,6 +152,7 @@ def summarise(
         collisions=collisions,
         teleports=teleports,
         sumo_version=install.version(),
+        gridlocked=tuple(gridlocked),
     )
 
 

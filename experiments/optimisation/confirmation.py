@@ -72,6 +72,7 @@ class Confirmation:
     measured: dict[Contender, Runs]
     """On the other seeds: the present plan, and the best of each other kind."""
     collisions: int
+    gridlocked: int = 0
 
     def gain(self, before: Contender, after: Contender, of: str = "objective") -> Gain:
         """The gain between two measured plans."""
@@ -86,7 +87,7 @@ def confirm(field: Field, seeds: range, workers: Workers) -> Confirmation:
     finalists = [c for c in field.contenders if best_of_kind.get(c.kind, c) is c]
     measured = trial.run(finalists, seeds)
     used = range(FIRST_PICKING_SEED, FIRST_PICKING_SEED + max(map(len, picking.values())))
-    return Confirmation(used, picking, ranking[0], seeds, measured, trial.collisions)
+    return Confirmation(used, picking, ranking[0], seeds, measured, trial.collisions, trial.gridlocked)
 
 
 def recommended(field: Field, confirmation: Confirmation | None) -> Contender:
@@ -104,6 +105,7 @@ class Trial:
     field: Field
     workers: Workers
     collisions: int = 0
+    gridlocked: int = 0
 
     def run(self, contenders: Sequence[Contender], seeds: range) -> dict[Contender, Runs]:
         """Each contender's runs. Two with the same plan share theirs."""
@@ -116,6 +118,7 @@ class Trial:
         for key in plans:
             parts = [next(done) for _ in days]
             self.collisions += sum(part.collisions for part in parts)
+            self.gridlocked += sum(len(part.gridlocked) for part in parts)
             runs[key] = {
                 name: np.concatenate([part.measures[name] for part in parts])
                 for name in parts[0].measures

@@ -111,6 +111,13 @@ def _caution(output: Output, validation: Validation) -> None:
             f"SUMO had {sumo.collisions:,} collisions and {sumo.teleports:,} teleports "
             f"in {len(sumo.seeds):,} runs; those runs are in the mean."
         )
+    if sumo.gridlocked:
+        others_s = sumo.delays_s[~np.isin(sumo.seeds, sumo.gridlocked)]
+        output.warn(
+            f"SUMO locked up in {len(sumo.gridlocked):,} of {len(sumo.seeds):,} runs, first on seed "
+            f"{sumo.gridlocked[0]}. The model has no gridlock. Those runs are in the mean"
+            + (f"; the others have a mean delay of {others_s.mean():.1f} s." if others_s.size else ".")
+        )
     floor_pct = validation.errors[validation.main.source][OVERALL].noise_floor_pct
     if len(sumo.seeds) == 1:
         output.warn("one run is mostly chance, and gives no noise floor; use more --seeds.")

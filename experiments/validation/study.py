@@ -94,6 +94,7 @@ class Validation:
             "waiting_to_enter": self.waiting(),
             "collisions": self.sumo.collisions,
             "teleports": self.sumo.teleports,
+            "gridlocked_seeds": list(self.sumo.gridlocked),
         }
 
 

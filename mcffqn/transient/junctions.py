@@ -49,7 +49,18 @@ class Junctions:
         self.longer_s = np.array([self._longer_s(m) for m in self.served])
         """By service: its way through the junction beyond the shortest into the same road."""
         self.controlled = np.array([m.id in roads.scenario.controlled for m in self.served], bool)
+        self.roots = roads.roots
+        self._services_of = defaultdict(list)
+        for v, movement in enumerate(self.served):
+            self._services_of[movement.id].append(v)
         self.foes = self._foes(services)
+        for twins in self._services_of.values():
+            for v, twin in zip(twins, [*twins[1:], twins[0]], strict=True):
+                services[v]["twin"] = twin
+        for v, service in enumerate(services):
+            if service["runs_on"]:
+                service["next_main"] = self.roots["main"][service["target"]]
+                self.roots["main"][service["target"]] = v
         self.queues = table(records.QUEUE, queues, roads.periods)
         self.services = table(records.SERVICE, services, roads.periods)
         self.stream_of = self.queues["stream"][0][self.services["queue"][0]]
@@ -120,7 +131,11 @@ class Junctions:
         roads, stream = self._roads, self._roads.layout.streams[s]
         position = next(i for i in range(len(stream.cells)) if roads.alone(s, i))
         if position == 0:
-            return 0.0, 1.0
+            own = roads.channels[:, roads.channel_of[s, 0]]
+            if not own["kept_clear"].any():
+                return 0.0, 1.0
+            room = (own["storage"] - own["kept_clear"]).max() / len(stream.cells[-1].lanes)
+            return room, 1 - self._p.junction_loss
         own, trunk = (roads.channels[:, roads.channel_of[s, i]] for i in (position, position - 1))
         lanes = len(stream.cells[-1].lanes)
         filled = stream.share.mean() / max(trunk["share"].mean(), 1e-9) * trunk["lanes"][0] / lanes
@@ -141,13 +156,18 @@ class Junctions:
         accel_mps2 = np.array([mix.accel_mps2 for mix in mixes])
         clearing_s = np.sqrt(2 * (movement.length_m + mixes[0].spacing_m) / accel_mps2)
         stop_mps2 = np.array([max(mix.decel_mps2, 3.0) for mix in mixes])
+        into = min(b for a, b in movement.links if a in stream.cells[-1].lanes)
         return {
             "queue": q,
             "movement": scenario.movement_index[movement.id],
             "share": share,
-            "earlier_share": earlier(share),
+            "of_root": share * stream.share,
+            "earlier_of_root": earlier(share * stream.share),
             "lanes": self._open_lanes(stream, movement),
             "target": self._roads.root_index[movement.target],
+            "runs_on": self._roads.layout.main_roads.get(movement.target) is movement,
+            "next_main": -1,
+            "enters": self._roads.channel_at(movement.target, into),
             "curve": [self._curve_index(s, movement, mix) for mix in mixes],
             "column": self._columns.get(movement.id, -1),
             "steady_vps": steady_vps,
@@ -195,14 +215,11 @@ class Junctions:
 
     def _foes(self, services: list[dict[str, Any]]) -> Records:
         """List each service's foes, queue by queue, and note in its row where they stand."""
-        services_of = defaultdict(list)
-        for v, movement in enumerate(self.served):
-            services_of[movement.id].append(v)
         rows: list[dict[str, Any]] = []
         for movement, service in zip(self.served, services, strict=True):
             service["first_foe"] = len(rows)
             foes = movement.conflicts if movement.id in self._columns else movement.yields_to
-            found = [(v, foe in movement.yields_to) for foe in foes for v in services_of[foe]]
+            found = [(v, foe in movement.yields_to) for foe in foes for v in self._services_of[foe]]
             for queue, group in groupby(sorted(found), lambda foe: services[foe[0]]["queue"]):
                 if queue != service["queue"]:
                     for v, always in group:

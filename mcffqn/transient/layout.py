@@ -46,6 +46,12 @@ class Stream:
         return bool(self.served)
 
     @property
+    def captive(self) -> FloatArray:
+        """The part of its share that can take no other lanes."""
+        lanes = self.cells[-1].lanes
+        return self.share * (1 - sum(part for m, part in self.served if set(m.lanes) - lanes))
+
+    @property
     def root(self) -> Section:
         """The section at which it starts."""
         return self.cells[0].section
@@ -70,9 +76,11 @@ class Layout:
     channels: tuple[Channel, ...]
     roots: tuple[Section, ...]
     sections: tuple[Section, ...]
-    """Each after the section that feeds it in its tree."""
+    """Each after the section that its overflow stands in."""
     feeders: dict[str, list[Movement]]
     """The movements into each root."""
+    main_roads: dict[str, Movement]
+    """By root: the feeder that has right of way and no signal, so that queues run back along it."""
 
 
 def lay_out(scenario: Scenario) -> Layout:
@@ -100,7 +108,39 @@ def lay_out(scenario: Scenario) -> Layout:
         if movement.source in holding:
             feeders[movement.target].append(movement)
     channels = _channels(order, streams)
-    return Layout(starts, tuple(streams), channels, tuple(roots), tuple(order), feeders)
+    main_roads, depth = _main_roads(scenario, streams, channels, feeders)
+    order.sort(key=lambda section: depth[section.id])
+    return Layout(starts, tuple(streams), channels, tuple(roots), tuple(order), feeders, main_roads)
+
+
+def _main_roads(
+    scenario: Scenario,
+    streams: list[Stream],
+    channels: tuple[Channel, ...],
+    feeders: dict[str, list[Movement]],
+) -> tuple[dict[str, Movement], dict[str, int]]:
+    """Each root's main road, and by section how many of them lie in a row before its tree."""
+    root_of = {cell.section.id: stream.root.id for stream in streams for cell in stream.cells}
+    abreast = Counter(channel.section.id for channel in channels)
+    queueing = {stream.root.id for stream in streams if stream.queues}
+    found: dict[str, Movement] = {}
+
+    def before(root: str) -> list[str]:
+        chain = [root]
+        while chain[-1] in found:
+            chain.append(root_of[found[chain[-1]].source])
+        return chain
+
+    for root, movements in feeders.items():
+        # With fewer lanes than the road ahead has channels, one full channel blocks the others.
+        free = [
+            m for m in movements if m.id not in scenario.controlled and len(m.lanes) >= abreast[root]
+        ]
+        if free and root in queueing:
+            main = max(free, key=lambda m: (m.turn == "through", len(m.lanes)))
+            if root not in before(root_of[main.source]):
+                found[root] = main
+    return found, {section: len(before(root)) for section, root in root_of.items()}
 
 
 def _period_starts(scenario: Scenario) -> tuple[int, ...]:

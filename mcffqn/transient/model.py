@@ -6,7 +6,6 @@ from mcffqn.result import Queues, Result
 from mcffqn.scenario import Scenario
 from mcffqn.transient.attribution import delays
 from mcffqn.transient.classes import split
-from mcffqn.transient.clearance import keep_clear
 from mcffqn.transient.greens import aspect_spans
 from mcffqn.transient.parameters import TransientParameters
 from mcffqn.transient.prepared import prepare
@@ -22,7 +21,6 @@ def solve(scenario: Scenario, parameters: TransientParameters) -> Result:
     past, trace, shown = prepared.workspace()
     run(net, state, past, trace, *aspect_spans(scenario), shown)
     exited, stream_mix = split(prepared.fleet, net, trace)
-    keep_clear(prepared, trace)
     stream_delay_s, movement_delay_s, movement_vehicles = delays(prepared, state, past)
     mixes = [prepared.roads.mixes[group.section][-1] for group in prepared.junctions.groups]
     return Result(

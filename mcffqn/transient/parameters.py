@@ -82,6 +82,15 @@ class TransientParameters:
     intrusion: float = quantity(
         0.01, 0, 0.3, "", "capacity lost to drivers who try to pass a long queue in the next lane"
     )
+    lane_choice: float = quantity(
+        0.2, 0, 1.5, "1/veh", "how quickly the odds of choosing a lane fall with the vehicles in it"
+    )
+    merge_blocking: float = quantity(
+        3.0, 0, 20, "", "how much more often than others those on a side road find the main road full"
+    )
+    junction_loss: float = quantity(
+        0.1, 0, 0.6, "", "discharge lost where a queue runs back through a junction that it keeps clear"
+    )
     entry_flow_vph: float = quantity(
         320.0,
         0,

@@ -103,6 +103,7 @@ class Prepared:
         chances[:, 0, MARGIN] = 1.0
         services = np.zeros(net.services.shape[1], records.SERVICE_STATE)
         services["head"] = services["share"] = net.services["share"][0]
+        services["appeal"] = 1.0
         roots = np.zeros(len(net.roots), records.ROOT_STATE)
         for section in net.sections[net.sections["root"] >= 0]:
             gates = net.cells[section["first_cell"] : section["end_cell"]]
@@ -148,7 +149,7 @@ def _prepare(scenario: Scenario, layout: Layout, p: TransientParameters) -> Prep
         holds=roads.holds,
         sections=sections,
         cells=cells,
-        roots=roads.roots,
+        roots=junctions.roots,
         demand_vps=np.ascontiguousarray(scenario.arrival_rates_vps.sum(axis=1).T),
         curves=junctions.curves,
         tails=tail_table(),
@@ -156,5 +157,7 @@ def _prepare(scenario: Scenario, layout: Layout, p: TransientParameters) -> Prep
         platoon_regularity=float(p.platoon_regularity),
         blocking_spread=float(p.blocking_spread),
         intrusion=float(p.intrusion),
+        lane_choice=float(p.lane_choice),
+        merge_blocking=float(p.merge_blocking),
     )
     return Prepared(roads, junctions, network)

@@ -30,6 +30,8 @@ def step(function: _Function) -> _Function:
     return cast(_Function, njit(**options)(function))
 
 
+UNLIMITED = 1e9
+"""The room in a road that nothing can block."""
 RING_PADDING = 8
 """Rows a power of two apart would all compete for the same few lines of the processor's cache."""
 BLOCK_S = 20
@@ -50,6 +52,7 @@ STREAM = _record(
     initial=float,
     linger=float,  # share of the vehicles still regaining speed that do so in the next second
     can_be_held=bool,
+    mixed=bool,  # whether its lanes have several movements, or share one with others
     fed=bool,  # by junctions, and not only by an entry
 )
 GATE = _record(
@@ -75,9 +78,14 @@ SERVICE = _record(  # one movement out of one queue
     queue=Index,
     movement=Index,
     share=float,
-    earlier_share=float,
+    of_root=float,  # its share of the root's traffic, while all lanes are equally full
+    earlier_of_root=float,
+    twin=Index,  # the next service of the same movement, round in a ring
     lanes=float,  # those that are open
     target=Index,  # a root
+    enters=Index,  # the channel of it that these lanes lead into
+    runs_on=bool,  # whether it is the target's main road
+    next_main=int,  # the next service of which that is true, or -1
     curve=Index,
     column=int,  # in the signal tables, or -1 without a signal
     steady_vps=float,
@@ -101,7 +109,9 @@ CHANNEL = _record(
     wave_s=float,  # likewise
     spread=float,  # variance of the storage
     share=float,  # of the root's traffic
+    captive=float,  # the part of that which can take no other lanes
     lanes=float,
+    kept_clear=float,  # the part of the storage that lies in a junction, where nobody stands
     root=int,  # the root that it opens, if junctions feed it; else -1
 )
 HOLD = _record(gate=Index, channel=Index, ratio=float)  # that channel's overflow holds up this gate
@@ -111,6 +121,7 @@ ROOT = _record(
     end_stream=Index,
     entry=int,
     fed=bool,
+    main=int,  # the first service of its main road, or -1
     abreast=bool,  # fed on several lanes, so that one full channel does not shut the others
 )
 
@@ -136,17 +147,22 @@ QUEUE_STATE = _record(
 )
 SERVICE_STATE = _record(
     share=float,  # of those that are now coming to the line
+    appeal=float,  # how many more choose it than would if all lanes were equally full
     head=float,  # chance that the first in the queue takes this movement
     rate=float,
     free=float,
     hindered=float,
     passed=float,
+    backed_up=float,  # of those, the ones that a queue ahead still keeps before the line
     lost_s=float,
 )
 STREAM_STATE = _record(
     regaining=float,
     regular=float,
     time_s=float,
+    leaving=float,
+    crowd=float,  # vehicles to a lane
+    gone=float,  # the running total served, whether or not they could move on
     ahead=float,  # those that were in it as this period began
     behind=float,  # those that came since, but had set out before
     earlier=float,  # the share of both among the next to leave
@@ -182,6 +198,8 @@ class Network(NamedTuple):
     platoon_regularity: float
     blocking_spread: float
     intrusion: float
+    lane_choice: float
+    merge_blocking: float
 
 
 class History(NamedTuple):
@@ -239,7 +257,7 @@ def in_period(net: Network, period: int) -> Network:
         net.period_ends, net.streams[period], net.gates, net.queues[period], net.services[period],
         net.foes, net.channels[period], net.members, net.holds[period], net.sections, net.cells,
         net.roots, net.demand_vps, net.curves, net.tails, net.pocket_room,
-        net.platoon_regularity, net.blocking_spread, net.intrusion,
+        net.platoon_regularity, net.blocking_spread, net.intrusion, net.lane_choice, net.merge_blocking,
     )  # fmt: skip
 
 

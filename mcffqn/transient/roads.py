@@ -172,6 +172,20 @@ class Roads:
         """The channel of each (stream, position)."""
         return {cell: c for c, ch in enumerate(self.layout.channels) for cell in ch.cells}
 
+    @cached_property
+    def _channels_of(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {section.id: [] for section in self.layout.sections}
+        for c, channel in enumerate(self.layout.channels):
+            found[channel.section.id].append(c)
+        return found
+
+    def channel_at(self, section: str, lane: int) -> int:
+        """The channel that has this lane, or else the nearest."""
+        return min(
+            self._channels_of[section],
+            key=lambda c: min(abs(n - lane) for n in self.layout.channels[c].lanes),
+        )
+
     def alone(self, s: int, position: int) -> bool:
         """Whether a stream has its lanes to itself from this cell on."""
         rest = range(position, len(self.layout.streams[s].cells))
@@ -210,6 +224,8 @@ class Roads:
             per_lane = np.array([_standing(sum(lengths_m), mix, self.p) for mix in mixes])
         storage = np.maximum(mean_lanes * per_lane, 0.5)
         opens_root = position == 0 and bool(self.layout.feeders[channel.section.id])
+        main = self.layout.main_roads.get(channel.section.id)
+        crossed = bool(main and main.conflicts)
         return {
             "first_member": first_member,
             "end_member": first_member + len(channel.cells),
@@ -219,7 +235,9 @@ class Roads:
             "wave_s": max(sum(lengths_m) / self.mixes[channel.section.id][-1].wave_mps, 1.0),
             "spread": (self.p.storage_spread * storage) ** 2 / np.maximum(mean_lanes, 1) + 1e-3,
             "share": sum(self.layout.streams[s].share for s, _ in channel.cells),
+            "captive": sum(self.layout.streams[s].captive for s, _ in channel.cells),
             "lanes": len(channel.lanes),
+            "kept_clear": storage * self.crossing_m(cells[0]) / sum(lengths_m) * crossed,
             "root": self.root_index[channel.section.id] if opens_root else -1,
         }
 
@@ -301,6 +319,7 @@ class Roads:
                 "last_gate": self.first_gates[s + 1] - 1,
                 "queue": q if stream.queues else -1,
                 "initial": self.initial[s].sum(),
+                "mixed": len(stream.served) > 1 or stream.shares_movements,
                 "fed": bool(self.layout.feeders[stream.root.id]),
                 "linger": 1 / (1 + self._lingering_s(s)),
                 "can_be_held": self.gates["can_be_held"][
@@ -354,6 +373,7 @@ class Roads:
                 "end_stream": self._cells_of[root.id][-1][0] + 1,
                 "entry": entries.get(root.id, -1),
                 "fed": bool(self.layout.feeders[root.id]),
+                "main": -1,
                 "abreast": any(len(m.lanes) > 1 for m in self.layout.feeders[root.id]),
             }
             for root in self.layout.roots

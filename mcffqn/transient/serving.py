@@ -11,6 +11,7 @@ from mcffqn.transient.distribution import (
     settle,
 )
 from mcffqn.transient.records import (
+    UNLIMITED,
     History,
     Network,
     Record,
@@ -102,11 +103,10 @@ def _open_services(
     """
     queue = net.queues[q]
     capacity = free = pace = claim = held = 0.0
-    late, earlier = 1.0, state.streams[queue.stream].earlier
+    late = 1.0
     for v in range(queue.first_service, queue.end_service):
         service, own, second = net.services[v], state.services[v], shown[v]
         own.rate = own.free = 0.0
-        own.share = service.share + earlier * (service.earlier_share - service.share)
         if second.rate <= 0.0 and second.free <= 0.0 and second.sneak <= 0.0:
             held += own.share
             continue
@@ -125,12 +125,15 @@ def _open_services(
         if own.hindered > 0.0:
             rate /= 1.0 + service.restart * clear * own.hindered
         rate = service.lanes * (rate + second.sneak * own.hindered)
-        root = state.roots[service.target]
-        room = max(root.room, 0.0)
+        room, jam = max(state.roots[service.target].room, 0.0), state.roots[service.target].jam
+        if net.roots[service.target].main >= 0:
+            full = 0.0 if service.runs_on else max(jam, state.channels[service.enters].chance)
+            odds = net.merge_blocking * full
+            room, jam = UNLIMITED, odds / max(odds + 1.0 - full, 1e-9)
         if rate * own.head > room:
             rate = room / own.head
-        clear *= (1.0 - root.jam) * min(room, service.lanes, 1.0)
-        own.rate, own.free = rate * (1.0 - root.jam), second.free * clear
+        clear *= (1.0 - jam) * min(room, service.lanes, 1.0)
+        own.rate, own.free = rate * (1.0 - jam), second.free * clear
         capacity += own.head * own.rate
         free += own.head * own.free
         pace += own.head * clear
@@ -236,16 +239,19 @@ def _send(
         count = wanted * own.head * (own.rate * (1.0 - idle + 1e-9) + own.free * driving) / total
         if shared:
             count = min(count, own.head * queue.depth)
-        root = state.roots[service.target]
-        count = min(count, max(root.space, 0.0))
-        root.space -= count
-        root.room -= count
+        if service.runs_on:
+            own.backed_up += count
+        else:
+            root = state.roots[service.target]
+            count = min(count, max(root.space, 0.0))
+            root.space -= count
+            root.room -= count
+            cross(net, past, trace, service, t, count)
         waited_s = shown[v].lag_s + own.hindered * (service.yield_lag_s - shown[v].lag_s)
         _enter(net, state, past, service.target, t, count * from_queue, earlier, waited_s, True)
         free = count * (1.0 - from_queue)
         _enter(net, state, past, service.target, t, free, earlier, service.free_lag_s, False)
         own.lost_s += count * from_queue * waited_s + free * service.free_lag_s
-        trace.passed[t, service.movement] += count
         if shared:
             own.head -= count / queue.depth
         own.passed += count
@@ -254,6 +260,52 @@ def _send(
         for v in range(queue.first_service, queue.end_service):
             state.services[v].head += sent * state.services[v].share / queue.depth
     return sent
+
+
+@step
+def cross(net: Network, past: History, trace: Trace, service: Record, t: int, count: float) -> None:
+    """Move vehicles over a service's line."""
+    stream = net.streams[net.queues[service.queue].stream]
+    past.through[stream.last_gate, slot(past, t + 1)] += count
+    trace.passed[t, service.movement] += count
+
+
+@step
+def choose_lanes(net: Network, state: State, v: int) -> None:
+    """Set a service's appeal: drivers who have a choice avoid the fuller lanes."""
+    w, usual, drawn = v, 1e-12, 1e-12
+    own = state.streams[net.queues[net.services[v].queue].stream].crowd
+    while True:
+        service = net.services[w]
+        more = net.lane_choice * (state.streams[net.queues[service.queue].stream].crowd - own)
+        usual += service.of_root
+        drawn += service.of_root * (decay(more) if more > 0.0 else 1.0 / decay(-more))
+        w = service.twin
+        if w == v:
+            break
+    state.services[v].appeal = usual / drawn
+
+
+@step
+def _join(
+    net: Network, state: State, past: History, s: int, t: int, count: float, earlier: float
+) -> float:
+    """The share of these vehicles that take a stream, which changes the mix of movements in it."""
+    stream, own = net.streams[s], state.streams[s]
+    dated, fresh = earlier * stream.earlier_share, (1.0 - earlier) * stream.share
+    if stream.mixed and count > 0.0:
+        queue = net.queues[stream.queue]
+        content = max(past.entered[s, slot(past, t + 1)] - own.gone, 0.0) + 1e-9
+        dated = fresh = 0.0
+        for v in range(queue.first_service, queue.end_service):
+            service, mine = net.services[v], state.services[v]
+            old, new = earlier * service.earlier_of_root, (1.0 - earlier) * service.of_root * mine.appeal
+            mine.share = mine.share * content + count * (old + new)
+            dated, fresh = dated + old, fresh + new
+        for v in range(queue.first_service, queue.end_service):
+            state.services[v].share /= content + count * (dated + fresh)
+    own.behind += count * dated
+    return float(dated + fresh)
 
 
 @step
@@ -272,9 +324,7 @@ def _enter(
     whole, root = int(lag_s), net.roots[r]
     now, early, late = slot(past, t + 1), slot(past, t + 1 + whole), slot(past, t + 2 + whole)
     for s in range(root.first_stream, root.end_stream):
-        dated = earlier * net.streams[s].earlier_share
-        share = dated + (1.0 - earlier) * net.streams[s].share
-        state.streams[s].behind += count * dated
+        share = _join(net, state, past, s, t, count, earlier)
         past.entered[s, now] += count * share
         past.coming[s, early] += count * share * (1.0 + whole - lag_s)
         past.coming[s, late] += count * share * (lag_s - whole)
@@ -297,4 +347,4 @@ def admit(net: Network, state: State, past: History, r: int, t: int) -> None:
     else:
         now = slot(past, t + 1)
         for s in range(root.first_stream, root.end_stream):
-            past.entered[s, now] += count * net.streams[s].share
+            past.entered[s, now] += count * _join(net, state, past, s, t, count, 0.0)

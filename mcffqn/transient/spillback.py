@@ -5,16 +5,16 @@ had left its end a wave's travel earlier, plus what fits between (Newell 1993). 
 is the expected excess of that number, and stands in the section upstream.
 """
 
-from mcffqn.transient.records import History, Network, Record, State, Trace, ago, slot, step
-from mcffqn.transient.serving import unhindered
+from mcffqn.transient.records import UNLIMITED, History, Network, Record, State, Trace, ago, slot, step
+from mcffqn.transient.serving import cross, unhindered
 from mcffqn.transient.tails import tail
 
-UNLIMITED = 1e9
-"""The room in a road that nothing can block."""
 _AMPLE_ROOM, _ASLEEP_S = 4.0, 5
 """A lane with this much room and no chance of overflow is next looked at after this long."""
 _CREEPING_VPS = 0.2
 """A full lane that moves more slowly than this lets in less than its usual flow."""
+_FLOWING_VPS = 0.5
+"""At this flow in a lane, moving vehicles fill a junction that standing ones keep clear."""
 
 
 @step
@@ -27,11 +27,16 @@ def find_overflow(net: Network, state: State, past: History, c: int, now: int) -
     if channel.alone:
         g = net.members[channel.first_member]
         load, variance, third, outflow = _own_load(net, past, channel, g, now)
-        own.overflow, own.chance = tail(net.tails, channel.storage - load, variance, third)
-        state.overflow[g] = own.overflow
     else:
         load, variance, outflow = _shared_load(net, state, past, channel, now)
-        own.overflow, own.chance = tail(net.tails, channel.storage - load, variance, variance)
+        third = variance
+    storage = channel.storage
+    if channel.kept_clear > 0.0:
+        storage -= channel.kept_clear * max(1.0 - outflow / (_FLOWING_VPS * channel.lanes), 0.0)
+    own.overflow, own.chance = tail(net.tails, storage - load, variance, third)
+    if channel.alone:
+        state.overflow[net.members[channel.first_member]] = own.overflow
+    else:
         for m in range(channel.first_member, channel.end_member):
             state.overflow[net.members[m]] *= own.overflow / max(load, 1e-9)
     if (
@@ -43,14 +48,17 @@ def find_overflow(net: Network, state: State, past: History, c: int, now: int) -
     if channel.root >= 0 and channel.share > 0.0:
         root = state.roots[channel.root]
         room = channel.storage - load + outflow
-        stalled = max(1.0 - outflow / (_CREEPING_VPS * channel.lanes * channel.share), 0.0)
         if net.roots[channel.root].abreast:
             root.room = room + channel.lanes + (root.room if root.room < UNLIMITED else 0.0)
         else:
             root.room = min(root.room, room / channel.share + channel.lanes)
-        root.jam = max(root.jam, own.chance * stalled * min(2.0 * channel.share, 1.0))
-        for m in range(channel.first_member, channel.end_member):
-            state.streams[net.gates[net.members[m]].stream].regular = own.chance
+        if net.roots[channel.root].main >= 0:
+            root.jam = max(root.jam, own.chance * min(2.0 * channel.captive, 1.0))
+        else:
+            stalled = max(1.0 - outflow / (_CREEPING_VPS * channel.lanes * channel.share), 0.0)
+            root.jam = max(root.jam, own.chance * stalled * min(2.0 * channel.share, 1.0))
+            for m in range(channel.first_member, channel.end_member):
+                state.streams[net.gates[net.members[m]].stream].regular = own.chance
 
 
 @step
@@ -105,6 +113,36 @@ def hold_behind_overflow(net: Network, state: State, past: History, now: int) ->
 
 
 @step
+def _backed_up(net: Network, state: State, v: int) -> float:
+    total = 0.0
+    while v >= 0:
+        total += state.services[v].backed_up
+        v = net.services[v].next_main
+    return total
+
+
+@step
+def _release(
+    net: Network, state: State, past: History, trace: Trace, first: int, t: int, staying: float
+) -> None:
+    """Let those backed up on a main road move on. Those staying are behind the lanes that are full."""
+    v, behind_full, others = first, 1e-12, 1e-12
+    while v >= 0:
+        backed_up = state.services[v].backed_up
+        stuck = min(backed_up, state.channels[net.services[v].enters].overflow)
+        behind_full, others = behind_full + stuck, others + backed_up - stuck
+        v = net.services[v].next_main
+    v, rest = first, min(max(staying - behind_full, 0.0) / others, 1.0)
+    while v >= 0:
+        own = state.services[v]
+        stuck = min(own.backed_up, state.channels[net.services[v].enters].overflow)
+        stay = stuck * min(staying / behind_full, 1.0) + (own.backed_up - stuck) * rest
+        cross(net, past, trace, net.services[v], t, max(own.backed_up - stay, 0.0))
+        own.backed_up = stay
+        v = net.services[v].next_main
+
+
+@step
 def fill_section(
     net: Network, state: State, past: History, trace: Trace, section: Record, t: int
 ) -> None:
@@ -112,7 +150,14 @@ def fill_section(
     now, before = slot(past, t + 1), slot(past, t)
     through = past.through
     fed = section.root >= 0 and net.roots[section.root].fed
-    count = outside = 0.0
+    main = net.roots[section.root].main if fed else -1
+    count = outside = backed_up = 0.0
+    kept = 0.0
+    if main >= 0:
+        backed_up = _backed_up(net, state, main)
+        for i in range(section.first_cell, section.end_cell):
+            kept += state.overflow[net.cells[i]]
+        kept = min(backed_up / max(kept, 1e-12), 1.0)
     for i in range(section.first_cell, section.end_cell):
         g = net.cells[i]
         count += max(through[g, before] - through[g + 1, now], 0.0)
@@ -122,6 +167,8 @@ def fill_section(
         least = max(through[g, before], through[g + 1, now])
         if fed:
             more = past.entered[gate.stream, now] - least
+            if main >= 0:
+                more = min(more - kept * state.overflow[g], section.storage - count)
         else:
             held = max(state.overflow[g], past.held[g, now] if gate.can_be_held else 0.0)
             more = min(unhindered(past, gate, t + 1) - held - least, section.storage - count)
@@ -130,9 +177,12 @@ def fill_section(
         count += more
         if gate.movement >= 0:
             trace.passed[t, gate.movement] += through[g, now] - through[g, before]
-        elif not fed:
+        elif main >= 0 or not fed:
             outside += past.entered[gate.stream, now] - through[g, now]
     trace.counts[t, section.index] = count
+    if main >= 0:
+        _release(net, state, past, trace, main, t, outside)
+        outside = 0.0
     if section.root >= 0:
         own = state.roots[section.root]
         own.space = section.storage - count

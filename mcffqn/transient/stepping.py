@@ -8,6 +8,7 @@ from mcffqn.arrays import FloatArray, kernel
 from mcffqn.transient.greens import fill_seconds
 from mcffqn.transient.records import (
     BLOCK_S,
+    UNLIMITED,
     History,
     Index,
     Network,
@@ -19,8 +20,8 @@ from mcffqn.transient.records import (
     slot,
     step,
 )
-from mcffqn.transient.serving import admit, reached, serve
-from mcffqn.transient.spillback import UNLIMITED, fill_section, find_overflow, hold_behind_overflow
+from mcffqn.transient.serving import admit, choose_lanes, reached, serve
+from mcffqn.transient.spillback import fill_section, find_overflow, hold_behind_overflow
 
 Loop = Callable[[Network, State, History, Trace, FloatArray, FloatArray, Records], int]
 _NOBODY = 1e-9
@@ -53,27 +54,35 @@ def _second(
         total = reached(net, past, s, t + 1)
         moved = total - past.arrived[s, before]
         past.arrived[s, now] = total
+        past.through[stream.last_gate, now] = past.through[stream.last_gate, before]
         if stream.queue >= 0:
             queue = state.queues[stream.queue]
             queue.arrivals = moved
             moved = serve(net, state, past, trace, shown, stream.queue, t)
             past.variance[s, now], past.skew[s, now] = queue.variance, queue.skew
-        past.through[stream.last_gate, now] = past.through[stream.last_gate, before] + moved
+        else:
+            past.through[stream.last_gate, now] += moved
+        state.streams[s].leaving = moved
     for r in range(len(net.roots)):
         if net.roots[r].entry >= 0:
             admit(net, state, past, r, t)
         state.roots[r].room, state.roots[r].jam = UNLIMITED, 0.0
     for s in range(len(streams)):
         own = state.streams[s]
-        gone = past.through[streams[s].last_gate]
-        own.time_s += past.entered[s, now] - gone[now]
+        own.gone += own.leaving
+        own.time_s += past.entered[s, now] - own.gone
+        if streams[s].mixed:
+            own.crowd = (past.entered[s, now] - own.gone) / net.queues[streams[s].queue].lanes
         if own.ahead > 0.0 or own.behind > 0.0:
-            _age(own, past.entered[s, now] - gone[now], gone[now] - gone[before])
+            _age(own, past.entered[s, now] - own.gone, own.leaving)
         if streams[s].fed:
             own.regaining += past.coming[s, now]
             past.coming[s, now] = 0.0
             past.due[s, now] = past.due[s, before] + own.regaining * streams[s].linger
             own.regaining *= 1.0 - streams[s].linger
+    for v in range(len(net.services)):
+        if net.services[v].twin != v:
+            choose_lanes(net, state, v)
     for c in range(len(net.channels)):
         find_overflow(net, state, past, c, t + 1)
     hold_behind_overflow(net, state, past, t + 1)
@@ -100,8 +109,8 @@ def _periods(net: Network, state: State, past: History, trace: Trace, seconds: R
     for period in range(len(net.period_ends)):
         current, now = in_period(net, period), slot(past, start)
         for s in range(len(state.streams) if period else 0):
-            own, end = state.streams[s], current.streams[s].last_gate
-            own.ahead, own.behind = past.entered[s, now] - past.through[end, now], 0.0
+            own = state.streams[s]
+            own.ahead, own.behind = past.entered[s, now] - own.gone, 0.0
             own.earlier = 1.0 if own.ahead > 0.0 else 0.0
         for t in range(max(start, 0), net.period_ends[period]):
             _second(current, state, past, trace, seconds[t], t)
