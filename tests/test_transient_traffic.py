@@ -240,11 +240,13 @@ def short_approach(conflicts):
 
 def test_a_queue_keeps_a_junction_clear_only_if_others_cross_it():
     # Geometry: one car stands on 7 m of road, and two or three in the 15 m through the junction.
-    clear, free = (mcffqn.solve(short_approach(conflicts)) for conflicts in (True, False))
+    lossless = Parameters(TransientParameters(junction_loss=0.0))
+    clear, free = (mcffqn.solve(short_approach(c), parameters=lossless) for c in (True, False))
     end_of_red = 9 * clear.scenario.signals[0].cycle_s - 1
     assert counts(clear, "stub")[int(end_of_red)] == pytest.approx(1, abs=0.5)
     assert 3 <= counts(free, "stub")[int(end_of_red)] <= 4
     np.testing.assert_allclose(clear.counts.sum(axis=(1, 2)), free.counts.sum(axis=(1, 2)))
+    assert mcffqn.solve(short_approach(True)).delay_s > clear.delay_s
 
 
 def test_delay_before_an_uncontrolled_junction_belongs_to_the_signal_that_causes_it():

@@ -1,4 +1,4 @@
-"""A 10-minute surge and a 10-minute closure at Kunshan: count error and recovery against SUMO."""
+"""A surge and two closures of 10 minutes at Kunshan: count error and recovery against SUMO."""
 
 from dataclasses import replace
 
@@ -15,11 +15,12 @@ _START_S, _END_S = 300, 900
 
 
 def check(seeds: range, period_s: int, workers: Workers) -> None:
-    """Print both events' figures. The parameters are the site's own, fitted without events."""
+    """Print each event's figures. The parameters are the site's own, fitted without events."""
     site = replace(load("kunshan"), duration_s=period_s)
     cases = [
         replace(site, surges=(Surge("east_inlet", _START_S, _END_S, 2.0),)),
         replace(site, closures=(Closure("east_through", _START_S, _END_S, 0),)),
+        replace(site, closures=(Closure("east_through", 700, 1300, 1),)),
     ]
     usual, *stressed = ensembles([(scenario, seeds) for scenario in (site, *cases)], workers)
     for scenario, sumo in zip(cases, stressed, strict=True):

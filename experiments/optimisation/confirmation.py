@@ -87,7 +87,9 @@ def confirm(field: Field, seeds: range, workers: Workers) -> Confirmation:
     finalists = [c for c in field.contenders if best_of_kind.get(c.kind, c) is c]
     measured = trial.run(finalists, seeds)
     used = range(FIRST_PICKING_SEED, FIRST_PICKING_SEED + max(map(len, picking.values())))
-    return Confirmation(used, picking, ranking[0], seeds, measured, trial.collisions, trial.gridlocked)
+    return Confirmation(
+        used, picking, ranking[0], seeds, measured, trial.collisions, trial.gridlocked
+    )
 
 
 def recommended(field: Field, confirmation: Confirmation | None) -> Contender:

@@ -43,7 +43,7 @@ def write_up(output: Output, field: Field, confirmation: Confirmation | None) ->
     if confirmation and confirmation.collisions:
         output.warn(f"SUMO counted {confirmation.collisions} collisions in these runs")
     if confirmation and confirmation.gridlocked:
-        output.warn(f"SUMO locked up in {confirmation.gridlocked} runs, which count against their plans")
+        output.warn(f"SUMO locked up in {confirmation.gridlocked} of these runs")
     output.result |= _result(field, chosen, confirmation) | {
         "model_totals": dict(zip(("present", "recommended"), modelled, strict=True)),
         "verdict": said,

@@ -113,10 +113,10 @@ def _caution(output: Output, validation: Validation) -> None:
         )
     if sumo.gridlocked:
         others_s = sumo.delays_s[~np.isin(sumo.seeds, sumo.gridlocked)]
+        others = f" The others' mean delay is {others_s.mean():.1f} s." if others_s.size else ""
         output.warn(
-            f"SUMO locked up in {len(sumo.gridlocked):,} of {len(sumo.seeds):,} runs, first on seed "
-            f"{sumo.gridlocked[0]}. The model has no gridlock. Those runs are in the mean"
-            + (f"; the others have a mean delay of {others_s.mean():.1f} s." if others_s.size else ".")
+            f"SUMO locked up in {len(sumo.gridlocked):,} of {len(sumo.seeds):,} runs, first on "
+            f"seed {sumo.gridlocked[0]}. They are in the mean; the model has no gridlock.{others}"
         )
     floor_pct = validation.errors[validation.main.source][OVERALL].noise_floor_pct
     if len(sumo.seeds) == 1:

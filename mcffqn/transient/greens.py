@@ -32,6 +32,9 @@ def aspect_spans(scenario: Scenario) -> tuple[FloatArray, FloatArray]:
     blocks, bounds, rows = [np.empty((0, 3))], [], 0
     for signal in scenario.signals:
         edges, aspects = _intervals(signal, scenario.duration_s)
+        # SUMO moves its vehicles in the very step in which a signal changes. Over a whole second,
+        # that takes the first across the line.
+        edges -= scenario.step_s // 1
         spans = np.empty((aspects.shape[1], len(edges) - 1, 3))
         spans[:, :, 0], spans[:, :, 1], spans[:, :, 2] = edges[:-1], edges[1:], aspects.T
         blocks.append(spans.reshape(-1, 3))

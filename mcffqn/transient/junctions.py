@@ -13,13 +13,9 @@ from mcffqn.transient import records
 from mcffqn.transient.discharge import TIMES_S, Mix, movement_curve, yields
 from mcffqn.transient.layout import Cell, Stream
 from mcffqn.transient.records import Records
-from mcffqn.transient.roads import Roads, earlier, table
+from mcffqn.transient.roads import RETURNING, Roads, earlier, table
 
 LONGEST_LAG_S = 60.0
-_LANE_CHOICE_REGULARITY = 0.3
-"""Joining the shorter of two queues evens out this share of the arrivals at each."""
-_RETURNING = 0.33
-"""Past a closed lane, this share of its flow moves back in before the stop line."""
 _STOPPING_S = 2.0
 """What stopping first adds to the headway of a turn on red."""
 _PLATOON_S = 30.0
@@ -93,7 +89,7 @@ class Junctions:
             "end_service": first + len(services),
             "lanes": len(last.lanes),
             "depth": len(last.lanes) * (1 + max(row["waiting"] for row in services)),
-            "regularity": _LANE_CHOICE_REGULARITY * stream.shares_movements if held else 1.0,
+            "regularity": self._p.lane_regularity * stream.shares_movements if held else 1.0,
             "randomness": services[0]["randomness"] if held else 0.0,
             "channel": channel,
         }
@@ -122,7 +118,7 @@ class Junctions:
             closed = len(cell.lanes) - roads.open_lanes(cell.section, cell.lanes)
             passable = roads.open_lanes(cell.section, frozenset(range(cell.section.lanes))) > 0
             lanes = np.minimum(
-                lanes, (len(last.lanes) - closed * (1 - _RETURNING)).clip(0) * passable
+                lanes, (len(last.lanes) - closed * (1 - RETURNING)).clip(0) * passable
             )
         return lanes
 

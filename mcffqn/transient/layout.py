@@ -14,6 +14,8 @@ import numpy as np
 from mcffqn.arrays import FloatArray
 from mcffqn.scenario import Movement, Scenario, Section
 
+REOPENING_S = 30
+"""A queue stays in its lane when the next one opens, until newcomers have filled that too."""
 _YIELDER = 2.0
 """To a driver who chooses a lane, a turner who may have to yield counts as this many vehicles."""
 
@@ -132,21 +134,21 @@ def _main_roads(
         return chain
 
     for root, movements in feeders.items():
-        # With fewer lanes than the road ahead has channels, one full channel blocks the others.
-        free = [
-            m for m in movements if m.id not in scenario.controlled and len(m.lanes) >= abreast[root]
-        ]
-        if free and root in queueing:
-            main = max(free, key=lambda m: (m.turn == "through", len(m.lanes)))
-            if root not in before(root_of[main.source]):
-                found[root] = main
+        for movement in movements if root in queueing else ():
+            # A queue blocks those behind it if it turns off, or if it has to share a lane.
+            ahead = np.mean(movement.share.values) > 0.5
+            free = movement.id not in scenario.controlled and len(movement.lanes) >= abreast[root]
+            if ahead and free and root not in before(root_of[movement.source]):
+                found.setdefault(root, movement)
     return found, {section: len(before(root)) for section, root in root_of.items()}
 
 
 def _period_starts(scenario: Scenario) -> tuple[int, ...]:
     profiles = [movement.share for movement in scenario.movements]
     profiles += [share for entry in scenario.entries for share in entry.class_shares]
-    starts = {0, *(time for c in scenario.closures for time in (c.start_s, c.end_s))}
+    starts = {0}
+    for closure in scenario.closures:
+        starts |= {closure.start_s, closure.end_s, closure.end_s + REOPENING_S}
     for profile in profiles:
         changes = np.flatnonzero(np.abs(np.diff(profile.values)) > 1e-9) + 1
         starts.update((changes * profile.interval_s).tolist())

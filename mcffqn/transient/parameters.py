@@ -83,13 +83,16 @@ class TransientParameters:
         0.01, 0, 0.3, "", "capacity lost to drivers who try to pass a long queue in the next lane"
     )
     lane_choice: float = quantity(
-        0.2, 0, 1.5, "1/veh", "how quickly the odds of choosing a lane fall with the vehicles in it"
+        0.5, 0, 1.5, "1/veh", "how quickly the odds of choosing a lane fall with the vehicles in it"
+    )
+    lane_regularity: float = quantity(
+        0.3, 0, 1, "", "share of the arrivals in a lane that joining the shorter queue evens out"
     )
     merge_blocking: float = quantity(
-        3.0, 0, 20, "", "how much more often than others those on a side road find the main road full"
+        2.5, 0, 20, "", "odds that a side road's queue finds the main road full, over anyone's"
     )
     junction_loss: float = quantity(
-        0.1, 0, 0.6, "", "discharge lost where a queue runs back through a junction that it keeps clear"
+        0.1, 0, 0.6, "", "discharge lost by those who queued behind a junction to keep it clear"
     )
     entry_flow_vph: float = quantity(
         320.0,

@@ -103,13 +103,14 @@ class Prepared:
         chances[:, 0, MARGIN] = 1.0
         services = np.zeros(net.services.shape[1], records.SERVICE_STATE)
         services["head"] = services["share"] = net.services["share"][0]
-        services["appeal"] = 1.0
+        services["appeal"] = services["earlier_appeal"] = 1.0
         roots = np.zeros(len(net.roots), records.ROOT_STATE)
         for section in net.sections[net.sections["root"] >= 0]:
             gates = net.cells[section["first_cell"] : section["end_cell"]]
             load = (self.roads.start_through[gates] - self.roads.start_through[gates + 1]).sum()
             roots[section["root"]] = (section["storage"] - load, section["storage"] - load, 0, 0, 0)
         streams = np.zeros(net.streams.shape[1], records.STREAM_STATE)
+        streams["pull"] = 1.0
         channels = np.zeros(net.channels.shape[1], records.CHANNEL_STATE)
         return State(queues, chances, services, streams, channels, roots, np.zeros(len(net.gates)))
 

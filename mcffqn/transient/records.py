@@ -148,6 +148,7 @@ QUEUE_STATE = _record(
 SERVICE_STATE = _record(
     share=float,  # of those that are now coming to the line
     appeal=float,  # how many more choose it than would if all lanes were equally full
+    earlier_appeal=float,
     head=float,  # chance that the first in the queue takes this movement
     rate=float,
     free=float,
@@ -161,7 +162,7 @@ STREAM_STATE = _record(
     regular=float,
     time_s=float,
     leaving=float,
-    crowd=float,  # vehicles to a lane
+    pull=float,  # on drivers who choose a lane: the less, the more there are in it
     gone=float,  # the running total served, whether or not they could move on
     ahead=float,  # those that were in it as this period began
     behind=float,  # those that came since, but had set out before
@@ -257,7 +258,8 @@ def in_period(net: Network, period: int) -> Network:
         net.period_ends, net.streams[period], net.gates, net.queues[period], net.services[period],
         net.foes, net.channels[period], net.members, net.holds[period], net.sections, net.cells,
         net.roots, net.demand_vps, net.curves, net.tails, net.pocket_room,
-        net.platoon_regularity, net.blocking_spread, net.intrusion, net.lane_choice, net.merge_blocking,
+        net.platoon_regularity, net.blocking_spread, net.intrusion, net.lane_choice,
+        net.merge_blocking,
     )  # fmt: skip
 
 

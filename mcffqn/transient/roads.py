@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 
 from mcffqn.arrays import FloatArray
 from mcffqn.flows import period_demand_vps, section_mixes, spread
-from mcffqn.scenario import Scenario, Section
+from mcffqn.scenario import Movement, Scenario, Section
 from mcffqn.transient import records
 from mcffqn.transient.discharge import Mix, mix_of, normal_below, yields
-from mcffqn.transient.layout import Cell, Channel, Layout, Stream
+from mcffqn.transient.layout import REOPENING_S, Cell, Channel, Layout, Stream
 from mcffqn.transient.parameters import TransientParameters
 from mcffqn.transient.records import Index, Records
 
 JAM_SPACING_M = 6.25
 """The paper's 160 veh/km: no section holds more, unless the fleet itself stands closer."""
+RETURNING = 0.33
+"""The share of a lane's flow that moves back into it past a closure, or just after one."""
 _DISPERSION = 0.04
 """A platoon's travel times spread by this share of their length."""
+_CREEPING_IN = 0.3
+"""The vehicles that stand, on average, in a lane too short for one."""
 _SIDESTEP = 0.25
 """How much of a hold-up in one lane is felt by drivers who have another."""
 
@@ -81,13 +85,16 @@ class Roads:
 
     def crossing_m(self, cell: Cell) -> float:
         """The way through the junction before a cell, which counts as part of it."""
-        into = [cell.entered_by] if cell.entered_by else self.layout.feeders[cell.section.id]
-        return min((movement.length_m for movement in into), default=0.0)
+        return min((movement.length_m for movement in self._ways_in(cell)), default=0.0)
 
     def crossing_s(self, cell: Cell) -> float:
         """The time that it takes at the speed limit."""
-        into = [cell.entered_by] if cell.entered_by else self.layout.feeders[cell.section.id]
+        into = self.layout.feeders.get(cell.section.id, self._ways_in(cell))
         return min((movement.length_m / movement.speed_mps for movement in into), default=0.0)
+
+    def _ways_in(self, cell: Cell) -> list[Movement]:
+        main = cell.entered_by or self.layout.main_roads.get(cell.section.id)
+        return [main] if main else self.layout.feeders[cell.section.id]
 
     def _is_entrance(self, cell: Cell) -> bool:
         return cell.entered_by is None and not self.layout.feeders[cell.section.id]
@@ -196,11 +203,15 @@ class Roads:
         if not self.scenario.closures:
             return np.full(self.periods, float(len(lanes)))
         starts = np.array(self.layout.period_starts_s)
-        is_open = np.ones((section.lanes, self.periods))
-        for closure in self.scenario.closures:
-            if closure.section == section.id:
-                is_open[closure.lane, (closure.start_s <= starts) & (starts < closure.end_s)] = 0
-        return np.asarray(is_open[sorted(lanes)].sum(axis=0))
+        counts = []
+        for after_s in (0, REOPENING_S):
+            is_open = np.ones((section.lanes, self.periods))
+            for c in self.scenario.closures:
+                if c.section == section.id:
+                    is_open[c.lane, (c.start_s <= starts) & (starts < c.end_s + after_s)] = 0
+            counts.append(is_open[sorted(lanes)].sum(axis=0))
+        now, in_use = counts
+        return np.where(in_use > 0, in_use + RETURNING * (now - in_use), now)
 
     def _channel(self, channel: Channel, first_member: int) -> dict[str, Any]:
         s, position = channel.cells[0]
@@ -224,8 +235,11 @@ class Roads:
             per_lane = np.array([_standing(sum(lengths_m), mix, self.p) for mix in mixes])
         storage = np.maximum(mean_lanes * per_lane, 0.5)
         opens_root = position == 0 and bool(self.layout.feeders[channel.section.id])
-        main = self.layout.main_roads.get(channel.section.id)
-        crossed = bool(main and main.conflicts)
+        main, kept_clear = self.layout.main_roads.get(channel.section.id), np.zeros(self.periods)
+        if main and main.conflicts:
+            # Nobody stands in a junction that others cross, so only whole vehicles fit beyond it.
+            whole = (sum(lengths_m) - self.crossing_m(cells[0])) // spacing_m
+            kept_clear = np.maximum(storage - mean_lanes * np.maximum(whole, _CREEPING_IN), 0.0)
         return {
             "first_member": first_member,
             "end_member": first_member + len(channel.cells),
@@ -237,7 +251,7 @@ class Roads:
             "share": sum(self.layout.streams[s].share for s, _ in channel.cells),
             "captive": sum(self.layout.streams[s].captive for s, _ in channel.cells),
             "lanes": len(channel.lanes),
-            "kept_clear": storage * self.crossing_m(cells[0]) / sum(lengths_m) * crossed,
+            "kept_clear": kept_clear,
             "root": self.root_index[channel.section.id] if opens_root else -1,
         }
 

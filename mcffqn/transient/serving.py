@@ -10,6 +10,7 @@ from mcffqn.transient.distribution import (
     serve_evenly,
     settle,
 )
+from mcffqn.transient.joining import enter
 from mcffqn.transient.records import (
     UNLIMITED,
     History,
@@ -70,7 +71,8 @@ def _clear(net: Network, state: State, shown: Records, service: Record) -> float
         foe = net.foes[f]
         aspect, other = shown[foe.service].aspect, net.services[foe.service]
         queue = state.queues[other.queue]
-        if aspect in (_PROTECTED, _YELLOW) or (foe.always and aspect == _PERMITTED):
+        stopping = aspect == _YELLOW and (queue.moving or service.sneakers == 0.0)
+        if aspect == _PROTECTED or stopping or (foe.always and aspect == _PERMITTED):
             # Traffic that waits for room in the same road has the first claim on that room.
             share += state.services[foe.service].share * (queue.claim if foe.merges else queue.pace)
         if foe.last_of_queue and share > 0.0:
@@ -248,9 +250,9 @@ def _send(
             root.room -= count
             cross(net, past, trace, service, t, count)
         waited_s = shown[v].lag_s + own.hindered * (service.yield_lag_s - shown[v].lag_s)
-        _enter(net, state, past, service.target, t, count * from_queue, earlier, waited_s, True)
+        enter(net, state, past, service.target, t, count * from_queue, earlier, waited_s, True)
         free = count * (1.0 - from_queue)
-        _enter(net, state, past, service.target, t, free, earlier, service.free_lag_s, False)
+        enter(net, state, past, service.target, t, free, earlier, service.free_lag_s, False)
         own.lost_s += count * from_queue * waited_s + free * service.free_lag_s
         if shared:
             own.head -= count / queue.depth
@@ -268,83 +270,3 @@ def cross(net: Network, past: History, trace: Trace, service: Record, t: int, co
     stream = net.streams[net.queues[service.queue].stream]
     past.through[stream.last_gate, slot(past, t + 1)] += count
     trace.passed[t, service.movement] += count
-
-
-@step
-def choose_lanes(net: Network, state: State, v: int) -> None:
-    """Set a service's appeal: drivers who have a choice avoid the fuller lanes."""
-    w, usual, drawn = v, 1e-12, 1e-12
-    own = state.streams[net.queues[net.services[v].queue].stream].crowd
-    while True:
-        service = net.services[w]
-        more = net.lane_choice * (state.streams[net.queues[service.queue].stream].crowd - own)
-        usual += service.of_root
-        drawn += service.of_root * (decay(more) if more > 0.0 else 1.0 / decay(-more))
-        w = service.twin
-        if w == v:
-            break
-    state.services[v].appeal = usual / drawn
-
-
-@step
-def _join(
-    net: Network, state: State, past: History, s: int, t: int, count: float, earlier: float
-) -> float:
-    """The share of these vehicles that take a stream, which changes the mix of movements in it."""
-    stream, own = net.streams[s], state.streams[s]
-    dated, fresh = earlier * stream.earlier_share, (1.0 - earlier) * stream.share
-    if stream.mixed and count > 0.0:
-        queue = net.queues[stream.queue]
-        content = max(past.entered[s, slot(past, t + 1)] - own.gone, 0.0) + 1e-9
-        dated = fresh = 0.0
-        for v in range(queue.first_service, queue.end_service):
-            service, mine = net.services[v], state.services[v]
-            old, new = earlier * service.earlier_of_root, (1.0 - earlier) * service.of_root * mine.appeal
-            mine.share = mine.share * content + count * (old + new)
-            dated, fresh = dated + old, fresh + new
-        for v in range(queue.first_service, queue.end_service):
-            state.services[v].share /= content + count * (dated + fresh)
-    own.behind += count * dated
-    return float(dated + fresh)
-
-
-@step
-def _enter(
-    net: Network,
-    state: State,
-    past: History,
-    r: int,
-    t: int,
-    count: float,
-    earlier: float,
-    lag_s: float,
-    even: bool,
-) -> None:
-    """Put vehicles into a tree, to be due at its root once they have regained their speed."""
-    whole, root = int(lag_s), net.roots[r]
-    now, early, late = slot(past, t + 1), slot(past, t + 1 + whole), slot(past, t + 2 + whole)
-    for s in range(root.first_stream, root.end_stream):
-        share = _join(net, state, past, s, t, count, earlier)
-        past.entered[s, now] += count * share
-        past.coming[s, early] += count * share * (1.0 + whole - lag_s)
-        past.coming[s, late] += count * share * (lag_s - whole)
-        if even:
-            # Picking some of an even stream at random leaves only that share of its evenness.
-            past.regular[s, now] += count * share * share * net.platoon_regularity
-
-
-@step
-def admit(net: Network, state: State, past: History, r: int, t: int) -> None:
-    """Let an entry's demand into its tree; where junctions feed it too, only into what is left."""
-    root, own = net.roots[r], state.roots[r]
-    count = net.demand_vps[t, root.entry]
-    if root.fed:
-        own.outside += count
-        count = max(min(own.outside, own.room, own.space), 0.0)
-        own.outside -= count
-        own.outside_s += own.outside
-        _enter(net, state, past, r, t, count, 0.0, 0.0, False)
-    else:
-        now = slot(past, t + 1)
-        for s in range(root.first_stream, root.end_stream):
-            past.entered[s, now] += count * _join(net, state, past, s, t, count, 0.0)

@@ -3,9 +3,22 @@
 Space frees by a backward wave, so a lane is full at some point when more have come to it than
 had left its end a wave's travel earlier, plus what fits between (Newell 1993). What does not fit
 is the expected excess of that number, and stands in the section upstream.
+
+A main road's traffic joins the queue beyond a junction at once, as it would on a road with none.
+Only its place is kept apart: what does not fit is *backed up*, and counted before the junction.
 """
 
-from mcffqn.transient.records import UNLIMITED, History, Network, Record, State, Trace, ago, slot, step
+from mcffqn.transient.records import (
+    UNLIMITED,
+    History,
+    Network,
+    Record,
+    State,
+    Trace,
+    ago,
+    slot,
+    step,
+)
 from mcffqn.transient.serving import cross, unhindered
 from mcffqn.transient.tails import tail
 
@@ -113,19 +126,22 @@ def hold_behind_overflow(net: Network, state: State, past: History, now: int) ->
 
 
 @step
-def _backed_up(net: Network, state: State, v: int) -> float:
-    total = 0.0
+def _kept_out(net: Network, state: State, section: Record, v: int) -> float:
+    """The share of a root's overflow that stays out: only its main road's vehicles still can."""
+    backed_up, overflow = 0.0, 1e-12
     while v >= 0:
-        total += state.services[v].backed_up
+        backed_up += state.services[v].backed_up
         v = net.services[v].next_main
-    return total
+    for i in range(section.first_cell, section.end_cell):
+        overflow += state.overflow[net.cells[i]]
+    return min(backed_up / overflow, 1.0)
 
 
 @step
 def _release(
     net: Network, state: State, past: History, trace: Trace, first: int, t: int, staying: float
 ) -> None:
-    """Let those backed up on a main road move on. Those staying are behind the lanes that are full."""
+    """Let all but `staying` of those backed up on a main road go on; first those with room."""
     v, behind_full, others = first, 1e-12, 1e-12
     while v >= 0:
         backed_up = state.services[v].backed_up
@@ -151,13 +167,8 @@ def fill_section(
     through = past.through
     fed = section.root >= 0 and net.roots[section.root].fed
     main = net.roots[section.root].main if fed else -1
-    count = outside = backed_up = 0.0
-    kept = 0.0
-    if main >= 0:
-        backed_up = _backed_up(net, state, main)
-        for i in range(section.first_cell, section.end_cell):
-            kept += state.overflow[net.cells[i]]
-        kept = min(backed_up / max(kept, 1e-12), 1.0)
+    kept = _kept_out(net, state, section, main) if main >= 0 else 0.0
+    count = outside = 0.0
     for i in range(section.first_cell, section.end_cell):
         g = net.cells[i]
         count += max(through[g, before] - through[g + 1, now], 0.0)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from mcffqn.arrays import FloatArray, kernel
 from mcffqn.transient.greens import fill_seconds
+from mcffqn.transient.joining import admit, begin_period, choose_lanes, take_stock
 from mcffqn.transient.records import (
     BLOCK_S,
     UNLIMITED,
     History,
     Index,
     Network,
-    Record,
     Records,
     State,
     Trace,
@@ -20,23 +20,10 @@ from mcffqn.transient.records import (
     slot,
     step,
 )
-from mcffqn.transient.serving import admit, choose_lanes, reached, serve
+from mcffqn.transient.serving import reached, serve
 from mcffqn.transient.spillback import fill_section, find_overflow, hold_behind_overflow
 
 Loop = Callable[[Network, State, History, Trace, FloatArray, FloatArray, Records], int]
-_NOBODY = 1e-9
-
-
-@step
-def _age(stream: Record, content: float, left: float) -> None:
-    """Follow those that set out before this period, and so turn by the shares of the last."""
-    if stream.ahead > 0.0:
-        stream.ahead -= left
-    else:
-        stream.behind -= left * stream.earlier
-    if stream.behind < _NOBODY:
-        stream.behind = 0.0
-    stream.earlier = 1.0 if stream.ahead > 0.0 else min(stream.behind / max(content, _NOBODY), 1.0)
 
 
 @step
@@ -46,6 +33,9 @@ def _second(
     """Step the whole network from t to t + 1."""
     now, before = slot(past, t + 1), slot(past, t)
     streams = net.streams
+    for v in range(len(net.services)):
+        if net.services[v].twin != v:
+            choose_lanes(net, state, v)
     for s in range(len(streams)):
         past.entered[s, now] = past.entered[s, before]
         past.regular[s, now] = past.regular[s, before]
@@ -69,20 +59,12 @@ def _second(
         state.roots[r].room, state.roots[r].jam = UNLIMITED, 0.0
     for s in range(len(streams)):
         own = state.streams[s]
-        own.gone += own.leaving
-        own.time_s += past.entered[s, now] - own.gone
-        if streams[s].mixed:
-            own.crowd = (past.entered[s, now] - own.gone) / net.queues[streams[s].queue].lanes
-        if own.ahead > 0.0 or own.behind > 0.0:
-            _age(own, past.entered[s, now] - own.gone, own.leaving)
+        take_stock(net, state, past, s, t)
         if streams[s].fed:
             own.regaining += past.coming[s, now]
             past.coming[s, now] = 0.0
             past.due[s, now] = past.due[s, before] + own.regaining * streams[s].linger
             own.regaining *= 1.0 - streams[s].linger
-    for v in range(len(net.services)):
-        if net.services[v].twin != v:
-            choose_lanes(net, state, v)
     for c in range(len(net.channels)):
         find_overflow(net, state, past, c, t + 1)
     hold_behind_overflow(net, state, past, t + 1)
@@ -93,29 +75,28 @@ def _second(
 
 
 @step
-def _mark(state: State, past: History, marks: FloatArray, now: Index) -> None:
+def _mark(net: Network, state: State, past: History, marks: FloatArray, now: Index) -> None:
     gates, streams = len(past.through), len(past.entered)
     for g in range(gates):
         marks[g] = past.through[g, now]
     for s in range(streams):
-        marks[gates + s] = past.entered[s, now]
+        fed, first = net.streams[s].fed, net.streams[s].first_gate
+        marks[gates + s] = past.through[first, now] if fed else past.entered[s, now]
     for v in range(len(state.services)):
-        marks[gates + streams + v] = state.services[v].passed
+        marks[gates + streams + v] = state.services[v].passed - state.services[v].backed_up
 
 
 @step
 def _periods(net: Network, state: State, past: History, trace: Trace, seconds: Records) -> None:
     start = 0
     for period in range(len(net.period_ends)):
-        current, now = in_period(net, period), slot(past, start)
-        for s in range(len(state.streams) if period else 0):
-            own = state.streams[s]
-            own.ahead, own.behind = past.entered[s, now] - own.gone, 0.0
-            own.earlier = 1.0 if own.ahead > 0.0 else 0.0
+        current = in_period(net, period)
+        if period:
+            begin_period(state, past, start)
         for t in range(max(start, 0), net.period_ends[period]):
             _second(current, state, past, trace, seconds[t], t)
             if (t + 1) % BLOCK_S == 0 or t + 1 == len(seconds):
-                _mark(state, past, trace.marks[t // BLOCK_S], slot(past, t + 1))
+                _mark(current, state, past, trace.marks[t // BLOCK_S], slot(past, t + 1))
         start = net.period_ends[period]
 
 
@@ -138,7 +119,7 @@ def _compiled(sources: str) -> Loop:
 
 
 def _checksum() -> str:
-    parts = ("records", "distribution", "tails", "greens", "serving", "spillback")
+    parts = ("records", "distribution", "tails", "greens", "joining", "serving", "spillback")
     sources = [Path(__file__).with_name(f"{part}.py").read_bytes() for part in parts]
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
