@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from joblib import cpu_count
 
 from calibration.compare import OVERALL, Error, errors
 from calibration.design import Condition, Design
@@ -17,6 +18,8 @@ from sumo_bridge.ensemble import Ensemble, ensemble, ensembles
 from sumo_bridge.runner import Workers
 
 _SUMO_PULL = 1.5
+_WORTH_PROCESSES = 500_000
+"""Fewer counts than this are fitted in less time than other processes take to start."""
 _FIELD_PULL = 7.0
 """The street may differ from SUMO by about a seventh of a parameter's range."""
 
@@ -71,9 +74,11 @@ def to_sumo(
     held_out = list(zip(runs.held_out, found[len(runs.fitted) :], strict=True))
     parameters = replace(start, path=None, coverage=Coverage.of([c.scenario for c in runs.fitted]))
     estimates, checks = {}, {}
+    cells = sum(item.target.counts.size for item in evidence)
+    jobs = min(workers.jobs or cpu_count(), cpu_count()) if cells > _WORTH_PROCESSES else 1
     for model in models:
         say(f"Fitting the {model} model ...")
-        fitted = fit(evidence, model, parameters, pull=_SUMO_PULL)
+        fitted = fit(evidence, model, parameters, pull=_SUMO_PULL, jobs=jobs)
         parameters, estimates[model] = fitted.parameters, fitted.estimates
         checks[model] = [
             Check(c, sumo, solve(c.scenario, model, start), solve(c.scenario, model, parameters))

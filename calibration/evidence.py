@@ -1,6 +1,7 @@
 """What a model is fitted to, as residuals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -52,7 +53,7 @@ class Trajectories:
         parts = [counts.ravel(), waiting.ravel(), mixes.ravel() / typical, by_movement, [mean]]
         return np.concatenate(parts) / _TOLERATED
 
-    @property
+    @cached_property
     def weight(self) -> FloatArray:
         """Counts weigh `importance` in all, whatever the size of the site."""
         scenario = self.target.scenario

@@ -46,6 +46,12 @@ def test_paper_parameters_are_recovered_from_the_models_own_data():
         assert getattr(found.parameters.paper, name) == pytest.approx(value, rel=0.03), name
 
 
+def test_a_fit_in_two_processes_equals_that_in_one():
+    evidence = made_by("paper", with_values("paper", jam_density_vpkm=140.0), count=2)
+    one, two = (fit(evidence, "paper", Parameters(), pull=0.02, steps=3, jobs=n) for n in (1, 2))
+    assert one.parameters == two.parameters != Parameters()
+
+
 def test_a_parameter_that_the_data_push_past_its_bound_is_reported():
     truth = with_values("paper", jam_density_vpkm=260.0)
     found = fit(made_by("paper", truth), "paper", Parameters(), pull=0.02, steps=14)

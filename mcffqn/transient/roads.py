@@ -211,7 +211,7 @@ class Roads:
                     is_open[c.lane, (c.start_s <= starts) & (starts < c.end_s + after_s)] = 0
             counts.append(is_open[sorted(lanes)].sum(axis=0))
         now, in_use = counts
-        return np.where(in_use > 0, in_use + RETURNING * (now - in_use), now)
+        return np.asarray(np.where(in_use > 0, in_use + RETURNING * (now - in_use), now))
 
     def _channel(self, channel: Channel, first_member: int) -> dict[str, Any]:
         s, position = channel.cells[0]
