@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from sumo_runs import short
 
 from mcffqn.errors import InputError
+from mcffqn.scenario import Closure
 from sumo_bridge.ensemble import ensemble, ensembles, margin, seeds_for_precision, summarise
 from sumo_bridge.runner import Workers, replications
 
@@ -77,3 +79,13 @@ def test_no_seeds_or_no_precision_is_refused():
         ensemble(SITE, [])
     with pytest.raises(InputError, match="precision"):
         seeds_for_precision(SITE, precision=0)
+
+
+def test_a_run_whose_queue_never_moves_again_is_gridlocked_unless_a_closure_explains_it():
+    usual = short("kunshan", 700)
+    outlet = next(m.target for m in usual.leaving["east_left"])
+    lanes = range(usual.section(outlet).lanes)
+    shut = replace(usual, closures=tuple(Closure(outlet, 100, 700, lane) for lane in lanes))
+    stuck = list(replications(shut, [1], ONE))
+    assert summarise(usual, stuck).gridlocked == (1,)
+    assert summarise(shut, stuck).gridlocked == ensemble(usual, [1], ONE).gridlocked == ()
