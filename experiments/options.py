@@ -56,6 +56,10 @@ PlanFile = Annotated[
     Path | None, Option("--plan", metavar="FILE", help="Another plan, as `optimize` writes it.")
 ]
 Model = Annotated[ModelName, Option("--model", case_sensitive=False, help="Which model.")]
+OnlyModel = Annotated[
+    ModelName | None,
+    Option("--model", case_sensitive=False, help="Only this model.  [default: both]"),
+]
 Params = Annotated[
     Path | None,
     Option("--params", metavar="FILE", help="Other parameters, as `calibrate` writes them."),
@@ -172,8 +176,14 @@ def read_seeds(
         )
     if not re.fullmatch(r"\s*[0-9]{1,9}\s*", seeds) or not 1 <= int(seeds) <= MAX_SEEDS:
         raise InputError(f'--seeds must be "auto" or from 1 to {MAX_SEEDS:,}, not "{seeds}"')
-    check_seed(first_seed + int(seeds) - 1, "the last seed")
-    return range(first_seed, first_seed + int(seeds))
+    return seeds_from(first_seed, int(seeds))
+
+
+def seeds_from(first: int, count: int) -> range:
+    """This many seeds, if they are all a user's to choose."""
+    check_seed(first, "--first-seed")
+    check_seed(first + count - 1, "the last seed")
+    return range(first, first + count)
 
 
 def check_seed(seed: int, name: str) -> None:

@@ -11,7 +11,7 @@ from mcffqn.indicators import following, hcm
 from mcffqn.indicators.rates import QUANTITIES, battery_w, rates, vt_macro
 from mcffqn.indicators.reach import reach
 from mcffqn.indicators.table import table
-from mcffqn.indicators.totals import idling_cost_per_s, run_totals, totals
+from mcffqn.indicators.totals import idling_cost_per_s, totals
 from mcffqn.profiles import Profile
 from mcffqn.result import LaneGroup, Queues
 from mcffqn.scenario import Closure, Prices
@@ -182,7 +182,7 @@ def test_totals_agree_with_the_same_formulas_on_sumo_trajectories(driver):
     ours, theirs = totals(solve(scenario)), totals(sumo)
     for name, tolerance in zip(QUANTITIES, (0.1, 0.15, 0.2, 0.2, 0.2), strict=True):
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name), rel=tolerance), name
-    each = np.mean([run_totals(scenario, run).cost for run in runs])
+    each = np.mean([totals(summarise(scenario, [run]).mean).cost for run in runs])
     assert each == pytest.approx(theirs.cost, rel=0.005)
     assert table(sumo).movements[0].delay_s == pytest.approx(theirs.delay_s)
 

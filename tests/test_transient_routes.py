@@ -85,13 +85,14 @@ def test_a_side_road_gets_no_room_while_the_main_road_is_backed_up():
 
 
 def test_drivers_leave_a_slow_lane_to_the_turners_and_every_movement_keeps_its_volume():
-    site = street(main_vph=[1100, 1100, 0], left=0.1, lanes=2)
+    site = street(main_vph=[750, 750, 0], left=0.1, lanes=2)
     slow = [replace(m, saturation_vps=0.1) if m.id == "left" else m for m in site.movements]
     site = replace(site, movements=tuple(slow))
     blind, choosing = (solve(site, lane_choice=value) for value in (0.0, 0.5))
     assert choosing.delay_s < 0.95 * blind.delay_s
+    # The place at the head of a lane is shared out before anyone comes, which moves part of a car.
     for movement, share in (("on", 0.9), ("left", 0.1)):
-        assert passed(choosing, movement).sum() == pytest.approx(share * 1100 / 3, rel=0.01)
+        assert passed(choosing, movement).sum() == pytest.approx(share * 750 / 3, abs=0.5)
 
 
 def test_a_queue_stays_in_its_lane_when_the_next_reopens_during_green():

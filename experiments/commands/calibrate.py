@@ -28,10 +28,6 @@ Observed = Annotated[
     Path | None,
     Option("--observed", metavar="FILE", help="Field data, which override SUMO where they can."),
 ]
-OnlyModel = Annotated[
-    options.ModelName | None,
-    Option("--model", case_sensitive=False, help="Only this model.  [default: both]"),
-]
 Start = Annotated[
     Path | None,
     Option("--params", metavar="FILE", help="Start from these, and not the general defaults."),
@@ -45,7 +41,7 @@ def command(
     share: options.Share = None,
     greens: options.Greens = None,
     plan: options.PlanFile = None,
-    model: OnlyModel = None,
+    model: options.OnlyModel = None,
     params: Start = None,
     budget: Budget = BUDGET_MIN,
     observed: Observed = None,

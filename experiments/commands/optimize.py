@@ -162,9 +162,7 @@ def _seeds(count: int, first: int) -> range:
         raise InputError(
             f"--seeds must be from 2, for an interval, to {options.MAX_SEEDS:,}, not {count}"
         )
-    options.check_seed(first, "--first-seed")
-    options.check_seed(first + count - 1, "the last seed")
-    return range(first, first + count)
+    return options.seeds_from(first, count)
 
 
 def _seconds(text: str) -> int:

@@ -19,10 +19,6 @@ Scenarios = Annotated[
         "--scenario", metavar="N[,N...]", help="One of the site's demand scenarios, or several."
     ),
 ]
-OnlyModel = Annotated[
-    options.ModelName | None,
-    Option("--model", case_sensitive=False, help="Only this model.  [default: both]"),
-]
 Observed = Annotated[
     Path | None,
     Option("--observed", metavar="FILE", help="Compare with field data; SUMO only with --seeds."),
@@ -42,7 +38,7 @@ def command(
     share: options.Share = None,
     greens: options.Greens = None,
     plan: options.PlanFile = None,
-    model: OnlyModel = None,
+    model: options.OnlyModel = None,
     params: options.Params = None,
     observed: Observed = None,
     seeds: Seeds = None,

@@ -4,7 +4,7 @@ Each vehicle-second counts once.
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,38 +43,12 @@ class Totals:
     """
 
 
-class Run(Protocol):
-    """What a result and a simulator's replication have in common; see `Result`."""
-
-    @property
-    def counts(self) -> NDArray[Any]: ...
-    @property
-    def waiting(self) -> NDArray[Any]: ...
-    @property
-    def class_delay_s(self) -> FloatArray: ...
-    @property
-    def class_vehicles(self) -> FloatArray: ...
-
-
-class Recording(Run, Protocol):
-    """A run whose trajectories are known."""
-
-    @property
-    def driving(self) -> FloatArray: ...
-
-
 def totals(result: Result) -> Totals:
     """The totals of a model's result, or of SUMO's."""
-    scenario = result.scenario
-    site = tariff(scenario)
+    site = tariff(result.scenario)
     if result.driving is not None:
-        return _priced(scenario, site, result, _driven(scenario, result.driving))
-    return _priced(scenario, site, result, _modelled(result, site))
-
-
-def run_totals(scenario: Scenario, run: Recording) -> Totals:
-    """The totals of one replication."""
-    return _priced(scenario, tariff(scenario), run, _driven(scenario, run.driving))
+        return _priced(site, result, _driven(result.scenario, result.driving))
+    return _priced(site, result, _modelled(result, site))
 
 
 def idling_cost_per_s(scenario: Scenario) -> FloatArray:
@@ -110,7 +84,8 @@ def _modelled(result: Result, site: Tariff) -> FloatArray:
     )
 
 
-def _priced(scenario: Scenario, site: Tariff, run: Run, amounts: FloatArray) -> Totals:
+def _priced(site: Tariff, run: Result, amounts: FloatArray) -> Totals:
+    scenario = run.scenario
     prices = _unit_prices(scenario.prices)
     delay_s, vehicles = float(run.class_delay_s.sum()), float(run.class_vehicles.sum())
     parts = {"delay": delay_s / 3600 * scenario.prices.delay_per_h}
