@@ -14,7 +14,7 @@ from mcffqn.parameters import Coverage, Parameters
 from mcffqn.result import Result
 from mcffqn.solver import solve
 from sumo_bridge.arrivals import BATCH
-from sumo_bridge.ensemble import Ensemble, ensemble, ensembles
+from sumo_bridge.ensemble import Ensemble, ensembles, without_gridlock
 from sumo_bridge.runner import Workers
 
 _SUMO_PULL = 1.5
@@ -69,7 +69,8 @@ def to_sumo(
     """Run a design in SUMO and fit each model to it."""
     batches = [(c.scenario, c.seeds) for c in (*runs.fitted, *runs.held_out)]
     found = list(ensembles(batches, workers))
-    flowing = [_flowing(sumo, workers) for sumo in found[: len(runs.fitted)]]
+    # No parameter can explain a run that locked up.
+    flowing = [without_gridlock(sumo) for sumo in found[: len(runs.fitted)]]
     evidence = [Trajectories(sumo.mean, len(sumo.seeds) / BATCH) for sumo in flowing]
     held_out = list(zip(runs.held_out, found[len(runs.fitted) :], strict=True))
     parameters = replace(start, path=None, coverage=Coverage.of([c.scenario for c in runs.fitted]))
@@ -87,12 +88,6 @@ def to_sumo(
     collisions = sum(sumo.collisions for sumo in found)
     left_out = sum(len(a.seeds) - len(b.seeds) for a, b in zip(found, flowing, strict=False))
     return Calibration(parameters, estimates, checks, collisions, left_out)
-
-
-def _flowing(sumo: Ensemble, workers: Workers) -> Ensemble:
-    """Without the runs that locked up, unless all did: no parameter can explain those."""
-    seeds = [seed for seed in sumo.seeds if seed not in sumo.gridlocked]
-    return ensemble(sumo.mean.scenario, seeds, workers) if sumo.gridlocked and seeds else sumo
 
 
 def to_street(base: Calibration, survey: Survey, models: Sequence[str]) -> Calibration:

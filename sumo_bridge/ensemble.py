@@ -88,6 +88,14 @@ def ensembles(
         yield summarise(scenario, runs, measure=measure)
 
 
+def without_gridlock(sumo: Ensemble) -> Ensemble:
+    """The runs that did not lock up, from the cache; all runs if there are none."""
+    seeds = [seed for seed in sumo.seeds if seed not in sumo.gridlocked]
+    if not sumo.gridlocked or not seeds:
+        return sumo
+    return ensemble(sumo.mean.scenario, seeds, Workers(progress=False))
+
+
 def seeds_for_precision(
     scenario: Scenario,
     workers: Workers = LOCAL,

@@ -112,8 +112,8 @@ def _caution(output: Output, validation: Validation) -> None:
             f"in {len(sumo.seeds):,} runs; those runs are in the mean."
         )
     if sumo.gridlocked:
-        others_s = sumo.delays_s[~np.isin(sumo.seeds, sumo.gridlocked)]
-        others = f" The others' mean delay is {others_s.mean():.1f} s." if others_s.size else ""
+        rest = " Without them its error is {relative_pct:.1f} %, and SUMO's delay {delay_s:.1f} s."
+        others = rest.format(**validation.flowing) if validation.flowing else ""
         output.warn(
             f"SUMO locked up in {len(sumo.gridlocked):,} of {len(sumo.seeds):,} runs, first on "
             f"seed {sumo.gridlocked[0]}. They are in the mean; the model has no gridlock.{others}"

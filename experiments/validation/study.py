@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from experiments.validation.published import Published, published_for
 from mcffqn.indicators.totals import Totals, totals
 from mcffqn.result import Result
 from mcffqn.scenario import Scenario
-from sumo_bridge.ensemble import Ensemble
+from sumo_bridge.ensemble import Ensemble, without_gridlock
 
 Errors = dict[str, dict[str, Error]]
 """By model, then by row or section."""
@@ -57,6 +58,15 @@ class Validation:
         """The models' results, then SUMO's mean."""
         return {**self.models, "sumo": self.sumo.mean}
 
+    @cached_property
+    def flowing(self) -> dict[str, float] | None:
+        """The first model's error, and SUMO's mean delay, over the runs that did not lock up."""
+        rest = without_gridlock(self.sumo)
+        if rest is self.sumo:
+            return None
+        error = compare.errors(self.main, rest)[compare.OVERALL]
+        return asdict(error) | {"delay_s": rest.mean.delay_s}
+
     def movement_delays_s(self) -> dict[str, dict[str, float | None]]:
         """Mean delay by movement and source; None where no vehicle came."""
 
@@ -95,6 +105,7 @@ class Validation:
             "collisions": self.sumo.collisions,
             "teleports": self.sumo.teleports,
             "gridlocked_seeds": list(self.sumo.gridlocked),
+            "without_gridlock": self.flowing,
         }
 
 
