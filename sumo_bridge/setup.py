@@ -25,6 +25,8 @@ ROUTES_OUTPUT = "vehroute.xml"
 STATISTICS_OUTPUT = "statistics.xml"
 # "max" would cap IDM at 900 veh/h a lane.
 _INSERTION = 'departLane="best" departSpeed="avg"'
+_AS_PLAIN_SUMO = {"eager-insert": "false", "time-to-teleport": "300"}
+"""A user's own trips run with the user's values of these, or else SUMO's defaults."""
 
 
 def class_letter(kind: int) -> str:
@@ -126,7 +128,7 @@ class Setup:
             users = dict(self.scenario.origin.options)
             options = users | options
             if self.trips:
-                options["eager-insert"] = users.get("eager-insert", "false")
+                options |= {name: users.get(name, usual) for name, usual in _AS_PLAIN_SUMO.items()}
         if self.scenario.closures:
             options |= closures.OPTIONS
         return document("configuration", (element(k, {"value": v}) for k, v in options.items()))

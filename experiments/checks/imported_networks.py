@@ -56,7 +56,7 @@ def check(configuration: Path, given: argparse.Namespace) -> None:
             fmean(plain_delay_s(configuration, seed, *plan) for seed in seeds)
             for plan in ((), (site / "optimize" / "plan.add.xml",))
         )
-        greens = [plan["greens"] for plan in found["plans"].values()]
+        greens = [(plan["greens"], plan["offset"]) for plan in found["plans"].values()]
         print(f"{name}: plain sumo {before_s:.1f} s to {after_s:.1f} s under {greens}", flush=True)
 
 

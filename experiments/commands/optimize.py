@@ -96,6 +96,7 @@ def command(
     """Find a better signal plan, and confirm it in SUMO."""
     from experiments.optimisation import contenders
     from experiments.optimisation.confirmation import confirm
+    from experiments.optimisation.refinement import refined
     from experiments.optimisation.writeup import write_up
     from mcffqn.optimise import Problem
     from mcffqn.optimise.robust import check_spillback
@@ -145,6 +146,8 @@ def command(
             )
         if confirming:
             output.say(f"Trying {len(field.contenders)} plans in SUMO ...")
+            if not robust and loaded.with_own_trips().own_trips:
+                field = refined(field, seeds, workers, seed=seed)
         write_up(output, field, confirm(field, measuring, workers) if confirming else None)
 
 

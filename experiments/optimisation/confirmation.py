@@ -1,5 +1,7 @@
 """Trying plans in SUMO on the same arrivals: picking on one set of seeds, measuring on another."""
 
+import dataclasses
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -71,8 +73,8 @@ class Confirmation:
     seeds: range
     measured: dict[Contender, Runs]
     """On the other seeds: the present plan, and the best of each other kind."""
-    collisions: int
-    gridlocked: int = 0
+    mishaps: Counter[str]
+    """What went wrong in all those runs, and how often."""
 
     def gain(self, before: Contender, after: Contender, of: str = "objective") -> Gain:
         """The gain between two measured plans."""
@@ -82,14 +84,12 @@ class Confirmation:
 def confirm(field: Field, seeds: range, workers: Workers) -> Confirmation:
     """Pick a plan on up to as many other seeds, and measure it on `seeds`."""
     trial = Trial(field, workers)
-    picking, ranking = _race(trial, len(seeds) // BATCH * BATCH or len(seeds))
+    picking, ranking = race(trial, len(seeds))
     best_of_kind = {contender.kind: contender for contender in reversed(ranking)}
     finalists = [c for c in field.contenders if best_of_kind.get(c.kind, c) is c]
     measured = trial.run(finalists, seeds)
     used = range(FIRST_PICKING_SEED, FIRST_PICKING_SEED + max(map(len, picking.values())))
-    return Confirmation(
-        used, picking, ranking[0], seeds, measured, trial.collisions, trial.gridlocked
-    )
+    return Confirmation(used, picking, ranking[0], seeds, measured, trial.mishaps)
 
 
 def recommended(field: Field, confirmation: Confirmation | None) -> Contender:
@@ -106,8 +106,7 @@ class Trial:
 
     field: Field
     workers: Workers
-    collisions: int = 0
-    gridlocked: int = 0
+    mishaps: Counter[str] = dataclasses.field(default_factory=Counter)
 
     def run(self, contenders: Sequence[Contender], seeds: range) -> dict[Contender, Runs]:
         """Each contender's runs. Two with the same plan share theirs."""
@@ -119,8 +118,12 @@ class Trial:
         runs = {}
         for key in plans:
             parts = [next(done) for _ in days]
-            self.collisions += sum(part.collisions for part in parts)
-            self.gridlocked += sum(len(part.gridlocked) for part in parts)
+            for part in parts:
+                self.mishaps += Counter(
+                    collisions=part.collisions,
+                    teleports=part.teleports,
+                    gridlocks=len(part.gridlocked),
+                )
             runs[key] = {
                 name: np.concatenate([part.measures[name] for part in parts])
                 for name in parts[0].measures
@@ -135,12 +138,12 @@ def measures(result: Result, objective: Objective) -> dict[str, float]:
     return {"objective": score(result, objective), **amounts}
 
 
-def _race(trial: Trial, most: int) -> tuple[dict[Contender, FloatArray], list[Contender]]:
+def race(trial: Trial, most: int) -> tuple[dict[Contender, FloatArray], list[Contender]]:
     """Run rounds of seeds, dropping clear losers. Gives the values, and the plans, best first."""
     running = [contender for contender in trial.field.contenders if not contender.breaches]
     values = {contender: np.zeros(0) for contender in running}
     dropped: list[Contender] = []
-    for seeds in _rounds(most):
+    for seeds in _rounds(most // BATCH * BATCH or most):
         for contender, runs in trial.run(running, seeds).items():
             values[contender] = np.append(values[contender], runs["objective"])
         running.sort(key=lambda contender: values[contender].mean())

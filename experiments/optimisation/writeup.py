@@ -40,10 +40,8 @@ def write_up(output: Output, field: Field, confirmation: Confirmation | None) ->
         output.write(name, text)
     said = verdict(field, confirmation)
     output.say(f"\n{said}")
-    if confirmation and confirmation.collisions:
-        output.warn(f"SUMO counted {confirmation.collisions} collisions in these runs")
-    if confirmation and confirmation.gridlocked:
-        output.warn(f"SUMO locked up in {confirmation.gridlocked} of these runs")
+    for what, count in confirmation.mishaps.items() if confirmation else ():
+        output.warn(f"SUMO counted {count} {what} in these runs")
     output.result |= _result(field, chosen, confirmation) | {
         "model_totals": dict(zip(("present", "recommended"), modelled, strict=True)),
         "verdict": said,

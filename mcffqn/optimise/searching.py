@@ -149,14 +149,7 @@ class _Walk:
     def shaken(self, signals: Sequence[Limits], plan: Plan, *, keep_cycle: bool = False) -> Plan:
         """A plan with greens moved at random: mostly a little, and now and then far."""
         spread = self.random.choice([0.1, 0.2, 0.5])
-        changed = {}
-        for limits in signals:
-            timing = plan[limits.signal.id]
-            stretch, *own = np.exp(self.random.normal(0, spread, 1 + len(timing.greens_s)))
-            wishes = (stretch * np.multiply(own, timing.greens_s)).tolist()
-            fitted = limits.fit(wishes, limits.cycle_of(timing.greens_s) if keep_cycle else None)
-            changed[limits.signal.id] = limits.timing(fitted, timing.offset_s)
-        return changed
+        return space.shaken(signals, plan, self.random, spread, keep_cycle=keep_cycle)
 
     def _descend(self, plan: Plan, moves: Sequence[Move]) -> Plan:
         while True:

@@ -2,11 +2,16 @@
 
 import math
 
+import numpy as np
+
+from mcffqn.optimise import space
+from mcffqn.optimise.limits import nearest_whole
 from mcffqn.optimise.problem import Problem
 from mcffqn.optimise.searching import Search
 from mcffqn.signals import Plan
 
 _LEAST_DIFFERENCE = 0.06
+_NEAR, _DRAWN_PER_PLAN = 0.08, 5
 
 
 def shortlist(problem: Problem, found: Search, count: int = 4) -> list[Plan]:
@@ -25,6 +30,24 @@ def shortlist(problem: Problem, found: Search, count: int = 4) -> list[Plan]:
             listed.append(plan)
     listed += [plan for plan in other_kind[:1] if plan not in listed]
     return sorted(listed, key=problem.value)
+
+
+def around(problem: Problem, plan: Plan, count: int, *, seed: int) -> list[Plan]:
+    """Up to `count` other plans near one: the model's best of several times as many."""
+    random, signals = np.random.default_rng(seed), list(problem.limits.values())
+    together, drawn = coordinated(problem, plan), {}
+    for _ in range(_DRAWN_PER_PLAN * count):
+        near = plan
+        if together:
+            cycle_s = signals[0].cycle_of(plan[signals[0].signal.id].greens_s)
+            cycle_s *= math.exp(random.normal(0, _NEAR))
+            near = space.stretched(
+                signals, plan, nearest_whole(cycle_s, space.common_cycle_s(signals))
+            )
+        near = space.shaken(signals, near, random, _NEAR, keep_cycle=together)
+        drawn[problem.key(near)] = near
+    drawn.pop(problem.key(plan), None)
+    return sorted(drawn.values(), key=problem.value)[:count]
 
 
 def coordinated(problem: Problem, plan: Plan) -> bool:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
+import numpy as np
+
 from mcffqn.optimise.limits import Limits, Range, Ring, whole_range
 from mcffqn.signals import Plan
 
@@ -126,6 +128,25 @@ def shifted(signals: Sequence[Limits], plan: Plan, shift_s: float) -> Plan:
     for limits in signals:
         timing = plan[limits.signal.id]
         changed[limits.signal.id] = limits.timing(timing.greens_s, timing.offset_s + shift_s)
+    return changed
+
+
+def shaken(
+    signals: Sequence[Limits],
+    plan: Plan,
+    random: np.random.Generator,
+    spread: float,
+    *,
+    keep_cycle: bool,
+) -> Plan:
+    """These signals' timings with greens moved at random, by about this share of themselves."""
+    changed = {}
+    for limits in signals:
+        timing = plan[limits.signal.id]
+        stretch, *own = np.exp(random.normal(0, spread, 1 + len(timing.greens_s)))
+        wishes = (stretch * np.multiply(own, timing.greens_s)).tolist()
+        fitted = limits.fit(wishes, limits.cycle_of(timing.greens_s) if keep_cycle else None)
+        changed[limits.signal.id] = limits.timing(fitted, timing.offset_s)
     return changed
 
 

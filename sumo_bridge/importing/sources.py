@@ -24,6 +24,7 @@ DRIVING_OPTIONS = (
     "lanechange.overtake-right",
     "lateral-resolution",
     "time-to-impatience",
+    "time-to-teleport",
     "tls.yellow.min-decel",
 )
 """The options that our runs take over. None of them names a file."""
