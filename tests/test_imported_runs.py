@@ -10,9 +10,13 @@ import pytest
 from sumo_files import CROSSROADS, FLOWS, STREET, imported, simulation
 
 from experiments.checks.plain_sumo import plain_delay_s
+from experiments.optimisation.contenders import single_plans
+from experiments.optimisation.refinement import refined
 from mcffqn.errors import InputError
+from mcffqn.optimise import Problem
 from mcffqn.signals import Timing
 from mcffqn.solver import solve
+from sumo_bridge.runner import Workers
 from sumo_bridge.setup import prepare
 from sumo_bridge.simulate import simulate
 
@@ -59,6 +63,25 @@ def test_own_trips_and_the_present_plan_give_plain_sumos_delay(tmp_path, options
     run = simulate(prepare(site.with_own_trips()), 3)
     assert run.delay_s == pytest.approx(expected_s, rel=0.02)  # Ours lasts one step longer.
     assert solve(site).vehicles == pytest.approx(run.class_vehicles.sum())
+
+
+def test_own_trips_teleport_as_the_user_has_it_and_drawn_ones_never(tmp_path):
+    configuration = simulation(
+        tmp_path, TRIPS, STREET, begin=1000, end=1240, **{"time-to-teleport": 20}
+    )
+    _, site = imported(configuration)
+    own, drawn = (simulate(prepare(s), 3) for s in (site.with_own_trips(), site))
+    assert own.teleports > 0 == drawn.teleports
+    assert own.delay_s == pytest.approx(plain_delay_s(configuration, 3), rel=0.02)
+
+
+def test_refining_adds_a_new_plan_within_the_limits(tmp_path):
+    _, site = imported(street(tmp_path))
+    field = single_plans(Problem(site, "delay"), evaluations=20, seed=0)
+    *old, new = refined(field, 2, Workers(1, progress=False), seed=0).contenders
+    assert old == field.contenders
+    assert not field.problem.breaches(new.plan)
+    assert new.plan not in [contender.plan for contender in old]
 
 
 def test_other_plan_loads_on_the_original_files_and_changes_only_greens(tmp_path):

@@ -13,7 +13,7 @@ from mcffqn.optimise import Problem, robust, rolling, search, webster_plan
 from mcffqn.optimise.neighbours import branches
 from mcffqn.optimise.objective import score
 from mcffqn.optimise.robust import RobustProblem, even_days
-from mcffqn.optimise.shortlist import coordinated, shortlist
+from mcffqn.optimise.shortlist import around, coordinated, shortlist
 from mcffqn.optimise.webster import webster_cycle_s
 from mcffqn.parameters import load_parameters
 from mcffqn.scenario import Surge, Uncertainty
@@ -189,3 +189,16 @@ def test_the_worst_tenth_is_worse_than_the_mean_and_spillback_can_be_limited():
     assert tail.value(plan) > mean.value(plan)
     assert not mean.breaches(plan)
     assert "chance of spillback" in mean.breaches(starved)[0]
+
+
+@pytest.mark.parametrize("offsets_matter", [True, False])
+def test_plans_around_one_keep_its_kind_and_the_limits(offsets_matter):
+    site = replace(load("corridor"), duration_s=300)
+    problem, plan = Problem(site, "delay"), dict(site.plan)
+    if not offsets_matter:
+        name, timing = next(iter(plan.items()))
+        plan[name] = replace(timing, greens_s=tuple(g + 5 for g in timing.greens_s))
+    near = around(problem, plan, 4, seed=0)
+    assert len({problem.key(other) for other in [plan, *near]}) == 5
+    assert {coordinated(problem, other) for other in near} == {offsets_matter}
+    assert not any(map(problem.breaches, near))
