@@ -77,7 +77,7 @@ def fleet_tables(roads: Roads, net: Network) -> Fleet:
         np.int64
     )
     feeds = feeds[np.argsort(feeds[:, 0], kind="stable")]
-    order, loops = _feeding_order(roads.layout, roads.root_index)
+    order, loops = _feeding_order(roads.layout)
     models = np.array([kind.driver.model for kind in scenario.classes])
     return Fleet(
         mix=scenario.class_mix,
@@ -110,7 +110,7 @@ def _creeping(roads: Roads, s: int) -> float:
     streams, cells = roads.layout.streams, roads.layout.streams[s].cells
     if not cells[0].lanes:
         return 0.0
-    channel = roads.layout.channels[roads.channel_of[s, 0]]
+    channel = roads.layout.channels[roads.layout.channel_of[s, 0]]
     part = streams[s].share.mean() / max(
         sum(streams[o].share.mean() for o, _ in channel.cells), 1e-9
     )
@@ -119,12 +119,12 @@ def _creeping(roads: Roads, s: int) -> float:
     return float(lane_vps * roads.scenario.duration_s * len(channel.lanes) * part)
 
 
-def _feeding_order(layout: Layout, root_index: dict[str, int]) -> tuple[list[int], bool]:
+def _feeding_order(layout: Layout) -> tuple[list[int], bool]:
     """The roots with feeders first, and whether a loop made that impossible."""
     feeders: list[set[int]] = [set() for _ in layout.roots]
     for stream in layout.streams:
         for movement, _ in stream.served:
-            feeders[root_index[movement.target]].add(root_index[stream.root.id])
+            feeders[layout.root_index[movement.target]].add(layout.root_index[stream.root.id])
     order: dict[int, None] = {}
     loops = False
     while len(order) < len(feeders):

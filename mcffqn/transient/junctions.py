@@ -13,7 +13,8 @@ from mcffqn.transient import records
 from mcffqn.transient.discharge import TIMES_S, Mix, movement_curve, yields
 from mcffqn.transient.layout import Cell, Stream
 from mcffqn.transient.records import Records
-from mcffqn.transient.roads import RETURNING, Roads, earlier, table
+from mcffqn.transient.roads import Roads, earlier, table
+from mcffqn.transient.storage import RETURNING, Storage
 
 LONGEST_LAG_S = 60.0
 _STOPPING_S = 2.0
@@ -25,7 +26,8 @@ _PLATOON_S = 30.0
 class Junctions:
     """The tables of queues, services, foes and curves."""
 
-    def __init__(self, roads: Roads) -> None:
+    def __init__(self, roads: Roads, storage: Storage) -> None:
+        self._storage = storage
         self._roads, self._scenario, self._p = roads, roads.scenario, roads.p
         self._curves: list[FloatArray] = []
         self._known_curves: dict[tuple[object, ...], int] = {}
@@ -57,8 +59,8 @@ class Junctions:
             if service["runs_on"]:
                 service["next_main"] = self.roots["main"][service["target"]]
                 self.roots["main"][service["target"]] = v
-        self.queues = table(records.QUEUE, queues, roads.periods)
-        self.services = table(records.SERVICE, services, roads.periods)
+        self.queues = table(records.QUEUE, queues, roads.layout.periods)
+        self.services = table(records.SERVICE, services, roads.layout.periods)
         self.stream_of = self.queues["stream"][0][self.services["queue"][0]]
         """By service: the stream that it serves."""
         self.curves = np.array(self._curves).reshape(-1, 3, len(TIMES_S))
@@ -69,9 +71,9 @@ class Junctions:
         roads, last = self._roads, stream.cells[-1]
         # A queue is in others' way once it outgrows its own section, or the lanes it has alone.
         position = len(stream.cells) - 1
-        while position and roads.alone(s, position - 1) and last.section.length_m < 15:
+        while position and roads.layout.alone(s, position - 1) and last.section.length_m < 15:
             position -= 1
-        channel = roads.channel_of[s, position]
+        channel = roads.layout.channel_of[s, position]
         self.groups.append(
             LaneGroup(
                 section=last.section.id,
@@ -79,7 +81,7 @@ class Junctions:
                 movements=tuple(movement.id for movement, _ in stream.served),
                 movement_shares=tuple(float(share.mean()) for _, share in stream.served),
                 path=tuple(cell.section.id for cell in stream.cells),
-                storage=float(roads.channels["storage"][:, channel].max()),
+                storage=float(self._storage.channels["storage"][:, channel].max()),
             )
         )
         held = any(movement.id in self._scenario.controlled for movement, _ in stream.served)
@@ -102,21 +104,21 @@ class Junctions:
         ):
             members = dict(tree)
             for queue in members.values():
-                apart = roads.alone(queue["stream"], 0)
+                apart = roads.layout.alone(queue["stream"], 0)
                 queue["first_neighbour"] = min(members)
                 queue["end_neighbour"] = max(members) + 1 if apart else min(members)
 
     def _open_lanes(self, stream: Stream, movement: Movement) -> FloatArray:
         """The lanes in which a movement discharges, by period."""
-        roads, last = self._roads, stream.cells[-1]
+        last, open_lanes = stream.cells[-1], self._storage.open_lanes
         onward = frozenset(b for a, b in movement.links if a in last.lanes)
         lanes = np.minimum(
-            roads.open_lanes(last.section, last.lanes),
-            roads.open_lanes(self._scenario.section(movement.target), onward),
+            open_lanes(last.section, last.lanes),
+            open_lanes(self._scenario.section(movement.target), onward),
         )
         for cell in stream.cells[:-1]:
-            closed = len(cell.lanes) - roads.open_lanes(cell.section, cell.lanes)
-            passable = roads.open_lanes(cell.section, frozenset(range(cell.section.lanes))) > 0
+            closed = len(cell.lanes) - open_lanes(cell.section, cell.lanes)
+            passable = open_lanes(cell.section, frozenset(range(cell.section.lanes))) > 0
             lanes = np.minimum(
                 lanes, (len(last.lanes) - closed * (1 - RETURNING)).clip(0) * passable
             )
@@ -125,14 +127,17 @@ class Junctions:
     def _thinning(self, s: int) -> tuple[float, float]:
         """The vehicles a lane holds after the last branch, and how full its flow is beyond them."""
         roads, stream = self._roads, self._roads.layout.streams[s]
-        position = next(i for i in range(len(stream.cells)) if roads.alone(s, i))
+        position = next(i for i in range(len(stream.cells)) if roads.layout.alone(s, i))
         if position == 0:
-            own = roads.channels[:, roads.channel_of[s, 0]]
+            own = self._storage.channels[:, roads.layout.channel_of[s, 0]]
             if not own["kept_clear"].any():
                 return 0.0, 1.0
             room = (own["storage"] - own["kept_clear"]).max() / len(stream.cells[-1].lanes)
             return room, 1 - self._p.junction_loss
-        own, trunk = (roads.channels[:, roads.channel_of[s, i]] for i in (position, position - 1))
+        own, trunk = (
+            self._storage.channels[:, roads.layout.channel_of[s, i]]
+            for i in (position, position - 1)
+        )
         lanes = len(stream.cells[-1].lanes)
         filled = stream.share.mean() / max(trunk["share"].mean(), 1e-9) * trunk["lanes"][0] / lanes
         return own["storage"].max() / lanes, max(1 - self._p.thinning * max(1 - filled, 0.0), 0.1)
@@ -160,10 +165,10 @@ class Junctions:
             "of_root": share * stream.share,
             "earlier_of_root": earlier(share * stream.share),
             "lanes": self._open_lanes(stream, movement),
-            "target": self._roads.root_index[movement.target],
+            "target": self._roads.layout.root_index[movement.target],
             "runs_on": self._roads.layout.main_roads.get(movement.target) is movement,
             "next_main": -1,
-            "enters": self._roads.channel_at(movement.target, into),
+            "enters": self._roads.layout.channel_at(movement.target, into),
             "curve": [self._curve_index(s, movement, mix) for mix in mixes],
             "column": self._columns.get(movement.id, -1),
             "steady_vps": steady_vps,

@@ -8,6 +8,8 @@ the lanes of a section that some streams have in common, and no others use.
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -83,6 +85,54 @@ class Layout:
     """The movements into each root."""
     main_roads: dict[str, Movement]
     """By root: the feeder that has right of way and no signal, so that queues run back along it."""
+
+    @property
+    def periods(self) -> int:
+        """How many periods there are."""
+        return len(self.period_starts_s)
+
+    @cached_property
+    def first_gates(self) -> list[int]:
+        """Each stream's first gate, and then the number of gates."""
+        return [0, *accumulate(len(stream.cells) + 1 for stream in self.streams)]
+
+    @cached_property
+    def root_index(self) -> dict[str, int]:
+        """Each root's position, by section."""
+        return {root.id: r for r, root in enumerate(self.roots)}
+
+    @cached_property
+    def cells_of(self) -> dict[str, list[tuple[int, int]]]:
+        """Each section's cells, as (stream, position)."""
+        found: dict[str, list[tuple[int, int]]] = {s.id: [] for s in self.sections}
+        for s, stream in enumerate(self.streams):
+            for i, cell in enumerate(stream.cells):
+                found[cell.section.id].append((s, i))
+        return found
+
+    @cached_property
+    def channel_of(self) -> dict[tuple[int, int], int]:
+        """The channel of each (stream, position)."""
+        return {cell: c for c, ch in enumerate(self.channels) for cell in ch.cells}
+
+    @cached_property
+    def _channels_of(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {section.id: [] for section in self.sections}
+        for c, channel in enumerate(self.channels):
+            found[channel.section.id].append(c)
+        return found
+
+    def channel_at(self, section: str, lane: int) -> int:
+        """The channel that has this lane, or else the nearest."""
+        return min(
+            self._channels_of[section],
+            key=lambda c: min(abs(n - lane) for n in self.channels[c].lanes),
+        )
+
+    def alone(self, s: int, position: int) -> bool:
+        """Whether a stream has its lanes to itself from this cell on."""
+        rest = range(position, len(self.streams[s].cells))
+        return all(len(self.channels[self.channel_of[s, i]].cells) == 1 for i in rest)
 
 
 def lay_out(scenario: Scenario) -> Layout:

@@ -34,7 +34,7 @@ def solve(scenario: Scenario, parameters: TransientParameters) -> Result:
         movement_vehicles=movement_vehicles,
         class_delay_s=stream_delay_s @ stream_mix,
         class_vehicles=prepared.fleet.vehicles,
-        storage=prepared.roads.storage,
+        storage=prepared.storage.limits,
         queues=Queues(
             tuple(prepared.junctions.groups),
             **dict(zip(_KEPT, trace.queues, strict=True)),

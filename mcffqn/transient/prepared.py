@@ -18,6 +18,7 @@ from mcffqn.transient.layout import Layout, lay_out
 from mcffqn.transient.parameters import TransientParameters
 from mcffqn.transient.records import BLOCK_S, RING_PADDING, History, Network, Records, State, Trace
 from mcffqn.transient.roads import Roads
+from mcffqn.transient.storage import Storage
 from mcffqn.transient.tails import tail_table
 
 _KEPT = 72
@@ -30,6 +31,7 @@ class Prepared:
     """A scenario's tables."""
 
     roads: Roads
+    storage: Storage
     junctions: Junctions
     network: Network
 
@@ -136,18 +138,19 @@ def prepare(scenario: Scenario, parameters: TransientParameters) -> Prepared:
 
 def _prepare(scenario: Scenario, layout: Layout, p: TransientParameters) -> Prepared:
     roads = Roads(scenario, layout, p)
-    junctions = Junctions(roads)
-    sections, cells = roads.sections
+    storage = Storage(roads)
+    junctions = Junctions(roads, storage)
+    (sections, cells), held = storage.sections, set(storage.holds["gate"][0].tolist())
     network = Network(
         period_ends=np.array([*layout.period_starts_s[1:], scenario.duration_s], dtype=np.int64),
-        streams=roads.streams,
-        gates=roads.gates,
+        streams=roads.streams(held),
+        gates=roads.gates(held),
         queues=junctions.queues,
         services=junctions.services,
         foes=junctions.foes,
-        channels=roads.channels,
-        members=roads.members,
-        holds=roads.holds,
+        channels=storage.channels,
+        members=storage.members,
+        holds=storage.holds,
         sections=sections,
         cells=cells,
         roots=junctions.roots,
@@ -161,4 +164,4 @@ def _prepare(scenario: Scenario, layout: Layout, p: TransientParameters) -> Prep
         lane_choice=float(p.lane_choice),
         merge_blocking=float(p.merge_blocking),
     )
-    return Prepared(roads, junctions, network)
+    return Prepared(roads, storage, junctions, network)
