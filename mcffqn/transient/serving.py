@@ -192,6 +192,8 @@ def serve(
         arrivals, regular = own.arrivals * (1.0 - late), regular * (1.0 - late)
         free /= max(1.0 - late, 1e-9)
         random = capacity * min(queue.randomness + 2.0 * (1.0 - pace), 1.0)
+        # Even arrivals that even service cannot match would never leave the queue empty.
+        regular -= min(max(regular - (capacity - random), 0.0), random)
         steady = (
             net.services[queue.first_service].lanes * net.services[queue.first_service].steady_vps
         )
