@@ -100,3 +100,13 @@ def test_a_queue_stays_in_its_lane_when_the_next_reopens_during_green():
     # against 10.6 in the green before and about 19 in those after.
     site = replace(mcffqn.load("kunshan"), closures=(Closure("east_through", 300, 900, 0),))
     assert 12.3 < passed(mcffqn.solve(site), "east_through")[896:1008].sum() < 16.3
+
+
+def test_a_lightly_used_give_way_is_mostly_idle_even_when_a_platoon_feeds_it():
+    # Queueing theory: a single server is busy for at most its arrivals over its capacity.
+    site = street(main_vph=100, side_vph=60, green_s=80)
+    yielding = [replace(m, yields_to=("joins",)) if m.id == "on" else m for m in site.movements]
+    queues = solve(replace(site, movements=tuple(yielding), signals=())).queues
+    line = next(i for i, group in enumerate(queues.groups) if "on" in group.movements)
+    load = queues.arrivals[300:, line].mean() / queues.capacity[300:, line].mean()
+    assert 0 < queues.busy[300:, line].mean() < load < 0.5

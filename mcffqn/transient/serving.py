@@ -199,6 +199,8 @@ def serve(
         )
         passing = min(regular, steady) * free * was_idle
         unqueued = free * max(1.0 - (arrivals - regular) / max(steady - regular, 1e-9), 0.0)
+        if random >= capacity > 0.0 and regular <= 0.0:
+            settle(own, chances)  # Nothing even is left to finish a departure that is under way.
         advance(own, chances, arrivals - regular, min(unqueued, 1.0), random)
         serve_evenly(own, chances, capacity - random - regular + max(passing - capacity, 0.0))
         if queue.end_service - queue.first_service > 1:
