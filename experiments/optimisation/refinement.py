@@ -24,4 +24,5 @@ def refined(field: Field, seeds: int, workers: Workers, *, seed: int) -> Field:
         found = trial.run(running, range(FIRST_PICKING_SEED, FIRST_PICKING_SEED + runs))
         means = {contender: own["objective"].mean() for contender, own in found.items()}
         running, runs = sorted(means, key=means.__getitem__)[: len(running) // 2], 2 * runs
-    return replace(field, contenders=[*field.contenders, *running])
+    new = [c for c in running if all(c.plan != known.plan for known in field.contenders)]
+    return replace(field, contenders=[*field.contenders, *new])
