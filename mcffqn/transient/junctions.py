@@ -52,13 +52,7 @@ class Junctions:
         for v, movement in enumerate(self.served):
             self._services_of[movement.id].append(v)
         self.foes = self._foes(services)
-        for twins in self._services_of.values():
-            for v, twin in zip(twins, [*twins[1:], twins[0]], strict=True):
-                services[v]["twin"] = twin
-        for v, service in enumerate(services):
-            if service["runs_on"]:
-                service["next_main"] = self.roots["main"][service["target"]]
-                self.roots["main"][service["target"]] = v
+        self._link(services)
         self.queues = table(records.QUEUE, queues, roads.layout.periods)
         self.services = table(records.SERVICE, services, roads.layout.periods)
         self.stream_of = self.queues["stream"][0][self.services["queue"][0]]
@@ -108,6 +102,16 @@ class Junctions:
                 queue["first_neighbour"] = min(members)
                 queue["end_neighbour"] = max(members) + 1 if apart else min(members)
 
+    def _link(self, services: list[dict[str, Any]]) -> None:
+        """Chain each movement's services in a ring, and those of a main road from its root."""
+        for twins in self._services_of.values():
+            for v, twin in zip(twins, [*twins[1:], twins[0]], strict=True):
+                services[v]["twin"] = twin
+        for v, service in enumerate(services):
+            if service["runs_on"]:
+                service["next_main"] = self.roots["main"][service["target"]]
+                self.roots["main"][service["target"]] = v
+
     def _open_lanes(self, stream: Stream, movement: Movement) -> FloatArray:
         """The lanes in which a movement discharges, by period."""
         last, open_lanes = stream.cells[-1], self._storage.open_lanes
@@ -125,7 +129,7 @@ class Junctions:
         return lanes
 
     def _thinning(self, s: int) -> tuple[float, float]:
-        """The vehicles a lane holds after the last branch, and how full its flow is beyond them."""
+        """The vehicles a lane holds after its last branch or crossing, and its flow beyond them."""
         roads, stream = self._roads, self._roads.layout.streams[s]
         position = next(i for i in range(len(stream.cells)) if roads.layout.alone(s, i))
         if position == 0:

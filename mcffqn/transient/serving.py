@@ -71,6 +71,7 @@ def _clear(net: Network, state: State, shown: Records, service: Record) -> float
         foe = net.foes[f]
         aspect, other = shown[foe.service].aspect, net.services[foe.service]
         queue = state.queues[other.queue]
+        # Turners who wait inside the junction set off once the foe has stopped for its yellow.
         stopping = aspect == _YELLOW and (queue.moving or service.sneakers == 0.0)
         if aspect == _PROTECTED or stopping or (foe.always and aspect == _PERMITTED):
             # Traffic that waits for room in the same road has the first claim on that room.
