@@ -21,6 +21,10 @@ _SHIFTS = {
 """Ours: the field that overrides each, its usual spread between movements, and its bounds."""
 _TRAVEL_S, _TRAVEL_SHARE = 0.5, 0.1
 """The usual spread of a section's travel time: this, and this share of it."""
+_STORAGE_M, _STORAGE_SHARE = 4.0, 0.15
+"""Likewise of its usable length."""
+_OFTEN_FULL = 0.1
+"""A section that holds less than this share of its storage on average keeps its length."""
 _NUDGE = 0.15
 """Of the usual spread."""
 _WORTH_VEH = 0.1
@@ -76,7 +80,11 @@ def local_unknowns(
         )
         for k, (importance, unknown, name, sections) in enumerate(ranked)
     ]
-    return [*_travel(scenario, start, vehicles, cost), *found]
+    return [
+        *_travel(scenario, start, vehicles, cost),
+        *_storage(scenario, start, vehicles, cost),
+        *found,
+    ]
 
 
 def _acting(scenario: Scenario, movement: Movement) -> list[tuple[str, float]]:
@@ -124,6 +132,27 @@ def _travel(
                     frozenset({i}),
                 )
             )
+    return found
+
+
+def _storage(
+    scenario: Scenario, start: Parameters, vehicles: FloatArray, cost: float
+) -> list[Unknown]:
+    """One shift of usable length for each section that is often full."""
+    local, index, found = shifts(start.transient.local), scenario.section_index, []
+    before: dict[str, set[int]] = {section.id: set() for section in scenario.sections}
+    for movement in scenario.movements:
+        before[movement.target].add(index[movement.source])
+    for i, section in enumerate(scenario.sections):
+        names = tuple(movement.id for movement in scenario.leaving[section.id])
+        room = section.lanes * (section.length_m + _STORAGE_M) / scenario.spacing_m
+        if names and vehicles[i] > _OFTEN_FULL * room:
+            spread = _STORAGE_M + _STORAGE_SHARE * section.length_m
+            low, high = -min(0.7 * section.length_m, 500.0), min(2 * spread, 500.0)
+            value = float(np.clip(local.get(names[0], NONE).extra_storage_m, low, high))
+            shift = Unknown("extra_storage_m", value, low, high, _NUDGE * spread, cost / spread**2)
+            sections = frozenset({i, *before[section.id]})
+            found.append(replace(shift, movements=names, sections=sections))
     return found
 
 

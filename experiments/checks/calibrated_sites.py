@@ -41,12 +41,11 @@ def line(label: str, sumo: Ensemble, fitted: Parameters) -> str:
     )
 
 
-def measure(label: str, scenario: Scenario, fitted: Parameters, runs: int, jobs: int) -> None:
+def measure(label: str, scenario: Scenario, fitted: Parameters, seeds: range, jobs: int) -> None:
     """Print one condition's line, and another without the runs that locked up."""
-    seeds = range(FIRST_HELD_OUT_SEED, FIRST_HELD_OUT_SEED + runs)
     sumo = ensemble(scenario, seeds, Workers(jobs, progress=False))
     print(line(label, sumo, fitted), flush=True)
-    if 0 < len(sumo.gridlocked) < runs:
+    if 0 < len(sumo.gridlocked) < len(seeds):
         sumo = without_gridlock(sumo)
         print(line("  without lock-ups", sumo, fitted), flush=True)
 
@@ -68,9 +67,10 @@ def check(place: Path, given: argparse.Namespace) -> None:
             f"fit {found.fit_s:.0f} s; at most {peak_mb:.0f} MB so far"
         )
     site = present_condition(site, 1).scenario
+    first = given.first_seed
     print(_HEADING)
-    measure("as it is", site, fitted, given.seeds, given.jobs)
-    others = given.other_seeds or given.seeds
+    measure("as it is", site, fitted, range(first, first + given.seeds), given.jobs)
+    others = range(first, first + (given.other_seeds or given.seeds))
     for scale in given.scales:
         measure(f"{scale:g} times the demand", site.with_scale(scale), fitted, others, given.jobs)
     if given.recommended:
@@ -85,6 +85,7 @@ def main() -> None:
     options.add_argument("sites", nargs="+", type=Path, help="site files, names or .sumocfg files")
     options.add_argument("--seeds", type=int, default=48, help="runs of the site as it is")
     options.add_argument("--other-seeds", type=int, help="runs of each other condition")
+    options.add_argument("--first-seed", type=int, default=FIRST_HELD_OUT_SEED)
     options.add_argument("--scales", nargs="*", type=float, default=[], help="other demands")
     options.add_argument("--recommended", action="store_true", help="also the best plan for delay")
     options.add_argument("--budget", type=float, help="in minutes")

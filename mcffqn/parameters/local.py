@@ -37,6 +37,8 @@ class LocalParameters:
     """The vehicles that were counted for its lane use."""
     gap_queues: int = field(default=0, compare=False)
     """The queues that were seen to let a gap go by."""
+    extra_storage_m: float = 0.0
+    """Added to the length that queues can use of the section that the movement leaves."""
 
 
 NONE = LocalParameters("")

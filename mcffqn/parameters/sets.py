@@ -127,6 +127,7 @@ class _LocalTable(Table):
     extra_lost_s: float = Field(default=0.0, ge=-10, le=20)
     extra_gap_s: float = Field(default=0.0, ge=-10, le=20)
     extra_travel_s: float = Field(default=0.0, ge=-60, le=60)
+    extra_storage_m: float = Field(default=0.0, ge=-500, le=500)
     queues: int = Field(default=0, ge=0)
     lost_queues: int = Field(default=0, ge=0)
     vehicles: int = Field(default=0, ge=0)

@@ -21,7 +21,7 @@ Fitted to queues on a single lane in SUMO, at steps of 0.1 to 1 s."""
 _USUAL_STEP_S = 0.5
 """`start_s` and `yellow_lag_s` are those of this step. In SUMO a signal acts a whole step early."""
 _MEASURED = ("saturation_vps", "lost_s", "critical_gap_s")
-_SHIFTS = ("extra_headway_s", "extra_lost_s", "extra_gap_s", "extra_travel_s")
+_SHIFTS = ("extra_headway_s", "extra_lost_s", "extra_gap_s", "extra_travel_s", "extra_storage_m")
 
 
 def yields(scenario: Scenario, movement: Movement) -> bool:
@@ -81,14 +81,16 @@ class Discharge:
         self.turns, self.p = turns, p
         self._drivers = [kind.driver for kind in turns.scenario.classes]
         self.mixes: Mixes = mixes_of(self._drivers, shares, p)
-        measured, shifts = np.full_like(turns.typed, np.nan), np.zeros((4, len(turns.source)))
+        measured = np.full_like(turns.typed, np.nan)
+        shifts = np.zeros((len(_SHIFTS), len(turns.source)))
         for own in p.local:
             if (m := turns.scenario.movement_index.get(own.movement)) is not None:
                 measured[:, m] = np.array([getattr(own, name) for name in _MEASURED], dtype=float)
                 shifts[:, m] = [getattr(own, name) for name in _SHIFTS]
         self._measured = np.where(np.isnan(turns.typed), measured, turns.typed)
         shifts[:3] *= np.isnan(self._measured)
-        self._extra_headway_s, self._extra_lost_s, self._extra_gap_s, self.extra_travel_s = shifts
+        self._extra_headway_s, self._extra_lost_s, self._extra_gap_s = shifts[:3]
+        self.extra_travel_s, self.extra_storage_m = shifts[3:]
 
     @property
     def yellow_lag_s(self) -> float:
@@ -108,7 +110,7 @@ class Discharge:
         clearing_s = np.sqrt(2 * distance_m / self.mixes.accel_mps2[mix])
         own_s = self.p.gap_s + clearing_s + self._extra_gap_s[m]
         given_s = self._measured[2, m]
-        return np.where(np.isnan(given_s), np.maximum(own_s, 0.0), given_s)
+        return np.asarray(np.where(np.isnan(given_s), np.maximum(own_s, 0.0), given_s))
 
     def lanes(self, m: IntArray, mix: IntArray, tabulated: int = 0) -> tuple[Any, FloatArray]:
         """One lane's discharge when nothing crosses it: `LANE` records, and the first's curves."""

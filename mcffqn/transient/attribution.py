@@ -96,6 +96,26 @@ def _close_streams(ends: Ends, final: Final, found: Accounts) -> tuple[FloatArra
 
 
 @kernel
+def _before_lines(
+    ends: Ends, final: Final, stream_s: FloatArray, delay_s: FloatArray
+) -> FloatArray:
+    """Give controlled services the time spent backed up before them; return each stream's rest."""
+    backed_up_s, beyond_s = np.zeros(len(ends.roots)), np.full(len(ends.roots), _TINY)
+    for v in range(len(delay_s)):
+        backed_up_s[ends.services[v].target] += final.services[v].backed_up_s * ends.controlled[v]
+    for s, r in enumerate(ends.root_of):
+        beyond_s[r] += stream_s[s]
+    for v in range(len(delay_s)):
+        r = ends.services[v].target
+        part = beyond_s[r] / max(backed_up_s[r], beyond_s[r])
+        delay_s[v] += final.services[v].backed_up_s * ends.controlled[v] * part
+    rest_s = stream_s.copy()
+    for s, r in enumerate(ends.root_of):
+        rest_s[s] *= 1.0 - backed_up_s[r] / max(backed_up_s[r], beyond_s[r])
+    return rest_s
+
+
+@kernel
 def _hand_on(
     ends: Ends, stream_s: FloatArray, of_root: FloatArray, part: FloatArray, delay_s: FloatArray
 ) -> FloatArray:
@@ -160,7 +180,8 @@ def close_accounts(ends: Ends, final: Final, found: Accounts) -> None:
     for v in range(len(vehicles)):
         part[v] = vehicles[v] / in_stream[ends.services[v].stream]
     delay_s = np.zeros(len(vehicles))
-    rest_s = _hand_on(ends, found.stream_delay_s, of_root, part, delay_s)
+    stream_s = _before_lines(ends, final, found.stream_delay_s, delay_s)
+    rest_s = _hand_on(ends, stream_s, of_root, part, delay_s)
     _hand_back(ends, final, rest_s, by_root, delay_s)
     for v in range(len(vehicles)):
         found.movement_delay_s[ends.services[v].movement] += delay_s[v]

@@ -10,7 +10,7 @@ from mcffqn.transient.loop.records import TINY, Network, Row, State
 from mcffqn.transient.loop.rings import keep
 from mcffqn.transient.loop.vectors import maximum, minimum, one, some, where, width
 
-_NOBODY = 1e-4
+_NOBODY, _ROUNDING = 1e-4, 1e-9
 _CHOICE_S = 4
 """Drivers' leaning towards a lane is worked out this often."""
 
@@ -23,7 +23,7 @@ def begin_period(net: Network, state: State, r: int) -> None:
     for s in range(root.first_stream, root.end_stream):
         own = state.streams[s]
         own.ahead, own.behind = maximum(own.joined - own.gone, 0.0), 0.0
-        own.earlier = where(own.ahead > 0.0, 1.0, 0.0)
+        own.earlier = where(own.ahead > _ROUNDING, 1.0, 0.0)
     _choose_lanes(net, state, root)
 
 
@@ -94,7 +94,7 @@ def _take(net: Network, state: State, s: int, fresh: float, dated: float) -> flo
     content: float = own.joined - own.gone
     if some(own.earlier + old > 0.0):
         own.behind = where(own.behind + old > _NOBODY, own.behind + old, 0.0)
-        own.earlier = where(own.ahead > 0.0, 1.0, minimum(own.behind / (content + TINY), 1.0))
+        own.earlier = where(own.ahead > _ROUNDING, 1.0, minimum(own.behind / (content + TINY), 1.0))
     return content
 
 

@@ -64,6 +64,7 @@ ROOT = _record(
     end_hold=Index,
     entry=Index,  # or -1
     main=Index,  # the first service of its main road, or -1
+    feeder=Index,  # without one, the first of those that come from a busy road, or -1
     ring=Index,  # of those who will have regained their speed in each coming second
     mask=Index,
     fed=bool,  # by junctions, and not only by an entry
@@ -113,11 +114,12 @@ SERVICE = _record(  # one movement out of one stream
     twin=Index,  # the next service of the same movement, round in a ring
     target=Index,  # a root
     enters=Index,  # the channel of it that these lanes lead into
-    next_main=Index,  # the next service of the target's main road, or -1
+    next_feeder=Index,  # the next service of the target's main road, or -1
     curve=Index,  # where its discharge curves start
     first_foe=Index,
     end_foe=Index,
     runs_on=bool,  # whether it is the target's main road
+    backs_up=bool,  # it is among the feeders of a root without a main road
     takes_turns=bool,  # at an all-way stop
     of_root=float,  # its movement's share of the root's traffic
     earlier_of_root=float,
@@ -241,16 +243,18 @@ SERVICE_STATE = _numbers(
     "lane_use content share "
     # The chance that the first in the queue takes it; and that he finds no gap.
     "first hindered "
-    "served rate free lag_s passed backed_up lost_s noted_crossed"
+    "served rate free lag_s passed backed_up backed_up_s lost_s noted_crossed"
 )
 HEAD_STATE = _numbers("start_s end_s cutoff_s protected_s yellow_s sneak_s clear variance")
-GATE_STATE = _numbers("come count overflow held noted_count")
-CHANNEL_STATE = _numbers("overflow chance left")
+GATE_STATE = _numbers("come count overflow held lasting lasting_chance noted_count")
+CHANNEL_STATE = _numbers("overflow chance lasting lasting_chance left")
 ROOT_STATE = _numbers(
     # This second's inflow; its lag in all; its part that set out earlier.
     "inflow lag_s dated "
     # Those who are regaining speed, and those of them who set out earlier.
     "regaining early "
+    # Its lasting overflow; those who stand before its feeders; those yet to be stopped there.
+    "lasting lasting_chance backed_up to_back_up "
     "room space jam outside admitted time_s waiting waiting_s"
 )
 QUEUE_FIELDS = "arrivals departures capacity mean variance busy blocked"

@@ -1,6 +1,7 @@
 """One second at the end of each stream: who arrives, who may go, and where they go."""
 
 from mcffqn.compiling import step
+from mcffqn.transient.loop.backing_up import keep_back
 from mcffqn.transient.loop.distribution import (
     arrive,
     depart,
@@ -15,6 +16,8 @@ from mcffqn.transient.loop.vectors import maximum, minimum, some, where
 
 _SLACK = 1e-4
 """No movement sends more than it has, give or take this much rounding."""
+_STANDSTILL = 1e-9
+"""Rounding must not decide whether a queue before a full road moves."""
 _FILLING = 2.5
 """Arrivals count as even once a road's chance of being full is one in this many: then it takes
 only what leaves it. Ours."""
@@ -115,7 +118,7 @@ def _open_services(
         capacity += own.first * rate
         free_passage += own.first * own.free
         pace += own.first * clear * taken
-    moving = capacity + free_passage > 0.0
+    moving = capacity + free_passage > _STANDSTILL
     queue.moving = where(moving, 1.0, 0.0)
     # A queue at red will set off at once, and those who yield to it know that.
     queue.pace, queue.claim = where(moving, pace, 1.0), where(moving, claim, 1.0)
@@ -176,9 +179,14 @@ def _cross(
     if service.runs_on:
         own.backed_up += count
     else:
-        root.space -= count
+        over = count
+        if service.backs_up and some(root.to_back_up > 0.0):
+            kept = keep_back(net, state, service, count)
+            own.backed_up += kept
+            over -= kept
+        root.space -= over
         root.room -= count
-        state.gates[stream.last_gate].count += count
+        state.gates[stream.last_gate].count += over
     root.inflow += count
     root.lag_s += lost_s
     root.dated += count * queue.earlier

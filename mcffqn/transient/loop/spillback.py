@@ -1,77 +1,31 @@
 """Where the queued vehicles stand: the feedback of the network.
 
-Space frees by a backward wave, so a lane is full at some point when more have come to it than
-had left its end a wave's travel earlier, plus what fits between (Newell 1993). What does not fit
-is the expected excess of that number, and stands in the section upstream.
-
-A main road's traffic joins the queue beyond a junction at once, as it would on a road with none.
-Only its place is kept apart: what does not fit is *backed up*, and counted before the junction.
+What does not fit in a section stands in the one upstream, or is backed up before a junction.
 """
 
 from mcffqn.compiling import step
-from mcffqn.transient.loop.distribution import tail
+from mcffqn.transient.loop.backing_up import let_in, release
+from mcffqn.transient.loop.overflow import find_overflow
 from mcffqn.transient.loop.records import TINY, UNLIMITED, Network, Row, State
 from mcffqn.transient.loop.rings import ago, keep
 from mcffqn.transient.loop.vectors import maximum, minimum, some, where
 
 _CREEPING_VPS = 0.2
 """A full lane that moves more slowly than this lets in less than its usual flow. Ours."""
-_LEAST_SPREAD = 0.01
-"""Keeps the overflow of a perfectly even queue continuous."""
-_FLOWING_VPS = 0.5
-"""At this flow in a lane, moving vehicles fill a junction that standing ones keep clear. Ours."""
-
-
-@step
-def _find_overflow(
-    net: Network, state: State, channel: Row, own: Row, now: int
-) -> tuple[float, float]:
-    """Set how many vehicles a channel cannot take, and the chance of any; return load, outflow."""
-    load = left = 0.0
-    for m in range(channel.first_member, channel.end_member):
-        member = net.members[m]
-        gate = state.gates[member.gate]
-        gone = ago(state.past, member.count, member.mask, now, channel.wave_s)
-        gate.overflow = maximum(gate.come - gone, 0.0)
-        load, left = load + gate.overflow, left + gone
-    outflow = left - own.left
-    own.left, own.overflow, own.chance = left, 0.0, 0.0
-    kept = 0.0
-    if some(load > channel.harmless):
-        # Arrivals since the wave set out are Poisson, and independent of the queue that it left.
-        spread = load
-        for m in range(channel.first_member, channel.end_member):
-            member = net.members[m]
-            end = state.gates[member.end]
-            felt = 1.0 if member.at_line else minimum(maximum(end.come - end.count, 0.0), 1.0)
-            spread += felt * ago(state.past, member.surplus, member.mask, now, channel.wave_s)
-        spread = maximum(spread, _LEAST_SPREAD * load)
-        each = 1.0 / (load + TINY)
-        # A negative binomial's third moment is its variance times this.
-        skew = maximum(2.0 * spread * each - 1.0, 0.0)
-        storage = channel.storage
-        if channel.kept_clear > 0.0:
-            moving = minimum(outflow * (1.0 / (_FLOWING_VPS * channel.lanes)), 1.0)
-            storage -= channel.kept_clear * (1.0 - moving)
-        excess, chance = tail(storage - load, spread, skew)
-        own.overflow = where(load > channel.harmless, minimum(excess, load), 0.0)
-        own.chance = where(load > channel.harmless, chance, 0.0)
-        kept = own.overflow * each
-    for m in range(channel.first_member, channel.end_member):
-        state.gates[net.members[m].gate].overflow *= kept
-    return load, outflow
 
 
 @step
 def _channels(net: Network, state: State, root: Row, own: Row, now: int) -> None:
     """Find each channel's overflow, and tell the junction that feeds the tree."""
     room, jam = 0.0 if root.abreast else UNLIMITED, 0.0
-    limited = False
+    limited, own.lasting, own.lasting_chance = False, 0.0, 0.0
     for c in range(root.first_channel, root.end_channel):
         channel, mine = net.channels[c], state.channels[c]
-        load, outflow = _find_overflow(net, state, channel, mine, now)
+        load, outflow = find_overflow(net, state, channel, mine, now)
         if not channel.opens_root or channel.share <= 0.0:
             continue
+        own.lasting += mine.lasting
+        own.lasting_chance = maximum(own.lasting_chance, mine.lasting_chance)
         if root.main >= 0:
             jam = maximum(jam, mine.chance * minimum(2.0 * channel.captive, 1.0))
             continue
@@ -81,7 +35,8 @@ def _channels(net: Network, state: State, root: Row, own: Row, now: int) -> None
         else:
             room = minimum(room, free / channel.share + channel.lanes)
         stalled = maximum(1.0 - outflow / (_CREEPING_VPS * channel.lanes * channel.share), 0.0)
-        jam = maximum(jam, mine.chance * stalled * minimum(2.0 * channel.share, 1.0))
+        passing = mine.chance - mine.lasting_chance
+        jam = maximum(jam, passing * stalled * minimum(2.0 * channel.share, 1.0))
         for m in range(channel.first_member, channel.end_member):
             state.streams[net.gates[net.members[m].gate].stream].full = mine.chance
     own.room, own.jam = room if limited else UNLIMITED, jam
@@ -91,11 +46,16 @@ def _channels(net: Network, state: State, root: Row, own: Row, now: int) -> None
 def _hold_behind_overflow(net: Network, state: State, root: Row) -> None:
     """First in, first out: a full branch keeps back those bound for the others behind it."""
     for h in range(root.first_hold, root.end_hold):
-        state.gates[net.holds[h].gate].held = 0.0
+        gate = state.gates[net.holds[h].gate]
+        gate.held, gate.lasting = 0.0, where(gate.overflow > 0.0, gate.lasting, 0.0)
     for h in range(root.first_hold, root.end_hold):
         hold = net.holds[h]
-        gate = state.gates[hold.gate]
-        gate.held = maximum(gate.held, hold.ratio * state.channels[hold.channel].overflow)
+        gate, channel = state.gates[hold.gate], state.channels[hold.channel]
+        gate.held = maximum(gate.held, hold.ratio * channel.overflow)
+        lasting = hold.ratio * channel.lasting
+        longer = lasting > gate.lasting
+        gate.lasting = where(longer, lasting, gate.lasting)
+        gate.lasting_chance = where(longer, channel.lasting_chance, gate.lasting_chance)
 
 
 @step
@@ -112,31 +72,6 @@ def _fill(net: Network, state: State, section: Row) -> None:
         more = maximum(minimum(more, space), 0.0)
         gate.count += more
         space -= more
-
-
-@step
-def _release(net: Network, state: State, first: int, kept_out: float) -> float:
-    """Let all but `kept_out` of those backed up on a main road go on; return how many stay.
-
-    Those behind a full lane stay first.
-    """
-    v, behind_full, others, first_part, rest = first, 0.0, 0.0, 0.0, 0.0
-    if some(kept_out > 0.0):
-        while v >= 0:
-            service, backed_up = net.services[v], state.services[v].backed_up
-            stuck = minimum(backed_up, state.channels[service.enters].overflow)
-            behind_full, others = behind_full + stuck, others + backed_up - stuck
-            v = service.next_main
-        v, first_part = first, minimum(kept_out / (behind_full + TINY), 1.0)
-        rest = minimum(maximum(kept_out - behind_full, 0.0) / (others + TINY), 1.0)
-    while v >= 0:
-        service, own = net.services[v], state.services[v]
-        stuck = minimum(own.backed_up, state.channels[service.enters].overflow)
-        stay = stuck * first_part + (own.backed_up - stuck) * rest
-        state.gates[net.streams[service.stream].last_gate].count += own.backed_up - stay
-        own.backed_up = stay
-        v = service.next_main
-    return behind_full * first_part + others * rest
 
 
 @step
@@ -174,5 +109,12 @@ def spill_back(net: Network, state: State, r: int, now: int) -> None:
     inside = come - left
     if root.main >= 0:
         kept_out = maximum(minimum(overflow, inside), inside - root.storage)
-        inside -= _release(net, state, root.main, kept_out)
+        lasting = minimum(own.lasting / (kept_out + TINY), 1.0)
+        inside -= release(net, state, root.main, kept_out, lasting)
+    elif root.feeder >= 0:
+        own.to_back_up = minimum(own.lasting, inside)
+        if some(own.backed_up > 0.0):
+            let_in(net, state, root, own, inside, now)
+            own.to_back_up = maximum(own.to_back_up - own.backed_up, 0.0)
+            inside -= own.backed_up
     own.space, own.waiting = root.storage - inside, own.outside if root.fed else come - entered

@@ -27,7 +27,7 @@ def _signals(net: Network, plans: Plans, state: State, group: Row, t: int) -> No
 
 @step
 def _second(net: Network, state: State, group: Row, t: int, wanted: int) -> None:
-    """Step a group of trees from t to t + 1. Those further along a main road come first."""
+    """Step a group of trees from t to t + 1. Those further downstream come first."""
     for r in range(group.first_root, group.end_root):
         root = net.roots[r]
         for s in range(root.first_stream, root.end_stream):

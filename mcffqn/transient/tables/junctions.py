@@ -49,7 +49,8 @@ class Junctions:
         for name in ("stream", "movement", "head", "twin", "target", "enters", "takes_turns"):
             table[name] = getattr(own, name)
         table["runs_on"], table["curve"] = loading.runs_on, which * 3 * CURVE_POINTS
-        table["next_main"], self.main = self._main_roads()
+        table["next_feeder"], self.main, self.feeder = self._feeders()
+        table["backs_up"] = loading.backs_up
         table["of_root"], table["earlier_of_root"] = loading.of_root, earlier(loading.of_root)
         table["lane_use"], table["share"] = loading.lane_use, loading.within
         table["lanes"], table["saturation_vps"] = loading.service_lanes, steady_vps
@@ -108,14 +109,20 @@ class Junctions:
         lost_s = self.longer_s[v] + self._p.pull_away_loss * (inside_s + beyond_s)
         return np.asarray(np.clip(lost_s, 0, LONGEST_LAG_S))
 
-    def _main_roads(self) -> tuple[IntArray, IntArray]:
-        """Chain the services of each main road: the next by service, and the first by root."""
-        site = self._loading.site
-        following, first = np.full(site.services.count, -1), np.full(site.roots.count, -1)
-        for v in np.flatnonzero(self._loading.runs_on):
-            root = site.services.target[v]
-            following[v], first[root] = first[root], v
-        return following, first
+    def _feeders(self) -> tuple[IntArray, IntArray, IntArray]:
+        """Chain the services before which a root's queue can back up.
+
+        Return the next by service; and by root, the first of its main road and, without one, the
+        first of the others.
+        """
+        loading, site = self._loading, self._loading.site
+        target, following = site.services.target, np.full(site.services.count, -1)
+        main, feeder = np.full((2, site.roots.count), -1)
+        for v in np.flatnonzero(loading.runs_on):
+            following[v], main[target[v]] = main[target[v]], v
+        for v in np.flatnonzero(loading.backs_up):
+            following[v], feeder[target[v]] = feeder[target[v]], v
+        return following, main, feeder
 
     def _foes(self) -> Any:
         """List each service's foes on busy roads. Those on quiet ones count by their mean flow."""

@@ -6,6 +6,7 @@ to one lane group or one way out; a *cell* is a stream's part of one section; an
 the lanes of a section that some streams have in common, and no others use.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ import numpy as np
 
 from mcffqn.scenario import Movement, Scenario, Section
 from mcffqn.scenario.roads import connected_groups
+from mcffqn.transient.tables.order import depths
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Layout:
-    """A network's trees, group by group, with those further along a main road first."""
+    """A network's trees, group by group, with those further downstream first."""
 
     streams: tuple[Stream, ...]
     """Those of one tree are adjacent."""
@@ -123,8 +125,14 @@ def lay_out(scenario: Scenario) -> Layout:
     for movement in scenario.movements:
         if movement.source in holding:
             feeders[movement.target].append(movement)
-    main_roads, depth = _main_roads(scenario, trees, feeders)
-    group_of = _groups(scenario)
+    root_of = {section.id: root for root, (sections, _) in trees.items() for section in sections}
+    main_roads = _main_roads(scenario, trees, feeders, root_of)
+    ways = [
+        (root_of[m.source], root, math.inf if m is main_roads.get(root) else _weight(m))
+        for root, movements in feeders.items()
+        for m in movements
+    ]
+    depth, group_of = depths(list(trees), ways), _groups(scenario)
     roots.sort(key=lambda root: (group_of[root.id], -depth[root.id]))
     streams: list[Stream] = []
     channels: list[Channel] = []
@@ -168,10 +176,12 @@ def _groups(scenario: Scenario) -> dict[str, int]:
 
 
 def _main_roads(
-    scenario: Scenario, trees: dict[str, _Tree], feeders: dict[str, list[Movement]]
-) -> tuple[dict[str, Movement], dict[str, int]]:
-    """Each root's main road, and how many of them lie in a row before it."""
-    root_of = {section.id: root for root, (sections, _) in trees.items() for section in sections}
+    scenario: Scenario,
+    trees: dict[str, _Tree],
+    feeders: dict[str, list[Movement]],
+    root_of: dict[str, str],
+) -> dict[str, Movement]:
+    """Each root's main road. They never form a loop."""
     controlled, found = set(scenario.controlled), dict[str, Movement]()
 
     def before(root: str) -> list[str]:
@@ -189,7 +199,11 @@ def _main_roads(
                 free = movement.id not in controlled and len(movement.lanes) >= abreast
                 if ahead and free and root not in before(root_of[movement.source]):
                     found.setdefault(root, movement)
-    return found, {root: len(before(root)) for root in trees}
+    return found
+
+
+def _weight(movement: Movement) -> float:
+    return float(np.mean(movement.share.values)) * len(movement.lanes)
 
 
 def _holding_sections(scenario: Scenario) -> tuple[set[str], list[Section]]:

@@ -119,6 +119,10 @@ class Loading:
         """By root."""
         self.source = streams.root[services.stream]
         self.runs_on = (services.main > 0) & ~self.quiet[self.source] & ~self.quiet[services.target]
+        # A tree that is stepped first would be placed before it heard of those who were let in.
+        later = (self.source > services.target) & ~self.quiet[self.source]
+        self.backs_up = later & ~np.isin(services.target, services.target[self.runs_on])
+        """By service: whether a lasting queue beyond its line reaches back through it."""
 
     def _lane_use(self, given: dict[str, tuple[float, ...]]) -> FloatArray:
         """Drivers with a choice spread themselves so that the lanes are equally loaded."""

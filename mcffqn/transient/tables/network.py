@@ -238,6 +238,7 @@ def _roots(
         end_channel=first_channel + queueing,
         entry=own.entry,
         main=junctions.main,
+        feeder=junctions.feeder,
         ring=rings.take(lengths, own.fed & ~loading.quiet),
         mask=lengths - 1,
         fed=own.fed,

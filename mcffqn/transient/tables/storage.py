@@ -17,8 +17,10 @@ _CREEPING_IN = 0.3
 """The vehicles that stand, on average, in a lane too short for one. Ours."""
 _AFTER_JUNCTION = 3.0
 """The least room in a lane just after a junction: with less, it would throttle a full flow."""
-_DEVIATIONS = 5.0
-"""A load this many Poisson deviations under the storage has no chance of overflow."""
+_LEAST_USED = 0.1
+"""Of a section's length, whatever a parameter file takes off it."""
+_DEVIATIONS = 4.0
+"""A load this many Poisson deviations under the storage has next to no chance of overflow."""
 
 
 def section_limits(loading: Loading) -> FloatArray:
@@ -37,7 +39,9 @@ def channel_table(loading: Loading, discharge: Discharge) -> Any:
     site, mixes, channels = loading.site, discharge.mixes, loading.site.channels
     first = starts(site.members.channel, channels.count)
     gate, end = channels.gate, site.members.end[first[:-1]]
-    cell_m = (site.sections.length_m[site.cells.section] + site.cells.crossing_m) * site.is_cell
+    cell_m = (
+        _usable_m(loading, discharge)[site.cells.section] + site.cells.crossing_m
+    ) * site.is_cell
     along_m, lane_m = (np.append(0.0, np.cumsum(x)) for x in (cell_m, cell_m * site.cells.lanes))
     length_m = along_m[end] - along_m[gate]
     lanes = np.where(channels.alone, (lane_m[end] - lane_m[gate]) / length_m, channels.lanes)
@@ -61,6 +65,14 @@ def channel_table(loading: Loading, discharge: Discharge) -> Any:
     table["wave_s"] = np.maximum(length_m / mixes.wave_mps[channels.section], 1.0)
     table["share"], table["captive"] = loading.channel_share, loading.captive
     return table
+
+
+def _usable_m(loading: Loading, discharge: Discharge) -> FloatArray:
+    """The length of each section that queues use: its own, unless calibration found another."""
+    length_m, shifted = loading.site.sections.length_m, np.flatnonzero(discharge.extra_storage_m)
+    extra_m = np.zeros(len(length_m))
+    extra_m[discharge.turns.source[shifted]] = discharge.extra_storage_m[shifted]
+    return np.asarray(np.maximum(length_m + extra_m, _LEAST_USED * length_m))
 
 
 def _open_lanes(loading: Loading, lanes: FloatArray, cell_m: FloatArray) -> FloatArray:

@@ -260,7 +260,8 @@ def test_a_queue_keeps_a_junction_clear_only_if_others_cross_it():
     end_of_red = 9 * clear.scenario.signals[0].cycle_s - 1
     assert counts(clear, "stub")[int(end_of_red)] == pytest.approx(1, abs=0.5)
     assert 3 <= counts(free, "stub")[int(end_of_red)] <= 4
-    np.testing.assert_allclose(clear.counts.sum(axis=(1, 2)), free.counts.sum(axis=(1, 2)))
+    everyone = [r.counts.sum(axis=(1, 2)) + r.waiting.sum(axis=(1, 2)) for r in (clear, free)]
+    np.testing.assert_allclose(*everyone)
 
 
 def test_delay_before_an_uncontrolled_junction_belongs_to_the_signal_that_causes_it():
