@@ -53,14 +53,7 @@ def together(evidence):
     return fit_site(evidence, "transient", Parameters()).parameters
 
 
-SHARED_LANE = pytest.mark.xfail(
-    strict=True,
-    reason="in a shared lane, one movement's lost time trades against its own headway and the "
-    "other's lost time: after 8 steps, west_through's saturation flow is 8 % too high",
-)
-
-
-@pytest.mark.parametrize("fitted_by", [pytest.param(shifted, marks=SHARED_LANE), together])
+@pytest.mark.parametrize("fitted_by", [shifted, together])
 def test_lane_groups_values_are_recovered_from_the_models_own_data(fitted_by):
     """With the site-wide parameters held, and with all of them free as well."""
     found = fitted_by(made_by_the_model(TEE, 100))
