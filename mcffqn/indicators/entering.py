@@ -11,10 +11,10 @@ import numpy as np
 from mcffqn.arrays import FloatArray
 from mcffqn.compiling import kernel
 from mcffqn.indicators.factors import Factors
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.manoeuvres import SPEEDS
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.outcome import LaneGroup, Outcome
+from mcffqn.traffic.keeping import for_every_plan
 
 _EVERY_S = 15
 """Queues are looked at about this often, at times that drift through any cycle."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.indicators.following import Course
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.kinds import UP_TO_SPEED_M, kinds_of
 from mcffqn.indicators.manoeuvres import (
     DELAYS,
@@ -21,6 +20,7 @@ from mcffqn.indicators.manoeuvres import (
 from mcffqn.indicators.rates import QUANTITIES
 from mcffqn.scenario import Scenario
 from mcffqn.traffic.flows import balance, mean_shares, period_demand_vps, section_mixes
+from mcffqn.traffic.keeping import for_every_plan
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.indicators import hcm
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.reach import reaches
 from mcffqn.indicators.roster import LaneUse, Roster, lane_use_of, roster_of
 from mcffqn.indicators.signals import Greens, movement_greens, passage_times_s
@@ -14,6 +13,7 @@ from mcffqn.parameters.transient import TransientParameters
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.outcome import Outcome, Queues
 from mcffqn.traffic.discharge import lost_time_s
+from mcffqn.traffic.keeping import for_every_plan
 
 NO_VEHICLES = 1e-6
 """Fewer are the model's rounding, and have no delay."""

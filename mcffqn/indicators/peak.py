@@ -6,12 +6,12 @@ import numpy as np
 
 from mcffqn.arrays import FloatArray
 from mcffqn.indicators.hcm import PEAK_S
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.movements import Measures
 from mcffqn.indicators.roster import roster_of
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.profiles import Profile
 from mcffqn.traffic.flows import period_demand_vps, spread
+from mcffqn.traffic.keeping import for_every_plan
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ import numpy as np
 
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.compiling import kernel, step
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.outcome import LaneGroup, MeanTiming, Outcome, Queues
+from mcffqn.traffic.keeping import for_every_plan
 
 UNSIGNALISED_CYCLE_S = 60
 """Where there is no signal, this stands in for a cycle."""

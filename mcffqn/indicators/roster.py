@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcffqn.arrays import FloatArray, IntArray
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.outcome import LaneGroup
 from mcffqn.traffic.flows import movement_flows_vps
+from mcffqn.traffic.keeping import for_every_plan
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ import numpy as np
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.compiling import kernel
 from mcffqn.indicators import hcm
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.roster import roster_of
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.actuation import Crossing
 from mcffqn.scenario.outcome import Outcome
 from mcffqn.scenario.signals import Signal
+from mcffqn.traffic.keeping import for_every_plan
 
 _JOINED_S = 0.01
 """Greens less than this apart are one; times in a cycle are rounded to 0.001 s."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from mcffqn.arrays import FloatArray, IntArray
 from mcffqn.compiling import kernel, step
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.manoeuvres import DELAYS, PLACES
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.outcome import LaneGroup, Outcome
+from mcffqn.traffic.keeping import for_every_plan
 
 _CLOSED = 1e-3
 """A stop line that serves fewer vehicles than this is shut."""

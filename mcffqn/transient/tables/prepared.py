@@ -1,11 +1,8 @@
 """A scenario made ready for the time loop: all the work that does not depend on its plan."""
 
-from collections.abc import Callable
-from dataclasses import fields
 from functools import cached_property
-from operator import attrgetter
 from threading import Lock
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from mcffqn.arrays import FloatArray
 from mcffqn.parameters.transient import TransientParameters
 from mcffqn.scenario import Scenario
 from mcffqn.scenario.outcome import LaneGroup
+from mcffqn.traffic.keeping import MOST_SCENARIOS, Recent, untimed
 from mcffqn.transient.loop import records
 from mcffqn.transient.loop.records import QUEUE, UNLIMITED, State
 from mcffqn.transient.loop.vectors import WIDTH
@@ -21,14 +19,11 @@ from mcffqn.transient.tables.indices import Indices
 from mcffqn.transient.tables.loading import Demand, Loading
 from mcffqn.transient.tables.network import tables
 
-_Kept = TypeVar("_Kept")
-_MOST_KEPT, _FEWEST_KEPT, _KEPT_SECTIONS = 72, 4, 4000
-"""Enough for the days of a robust search on a small site, or a few scenarios of a large one."""
+_FEWEST_KEPT, _KEPT_SECTIONS = 4, 4000
+"""Fewer scenarios of a large site are kept."""
 _LONG_AGO_S = -1e5
 """Before any cycle that reaches time 0 began."""
 _ALIGNMENT = 8 * WIDTH
-_all_but_signals = attrgetter(*(f.name for f in fields(Scenario) if f.name != "signals"))
-_all_but_timing = attrgetter("id", "stages", "always_permitted", "on_red", "walk_s")
 
 
 class Prepared:
@@ -115,33 +110,16 @@ def _widened(table: Any) -> Any:
     return wide.view(_WIDE[table.dtype])
 
 
-class _Recent(Generic[_Kept]):
-    """The last few of something. Keys are compared, which is quick where hashing is not: the copies
-    of a scenario share their parts."""
-
-    def __init__(self) -> None:
-        self._kept: list[tuple[object, _Kept]] = []
-
-    def get(self, key: object, make: Callable[[], _Kept], most: int) -> _Kept:
-        for i, (known, value) in enumerate(self._kept):
-            if known == key:
-                self._kept.insert(0, self._kept.pop(i))
-                return value
-        value = make()
-        self._kept = [(key, value), *self._kept[: most - 1]]
-        return value
-
-
 _LOCK = Lock()
-_sites, _demands = _Recent[Indices](), _Recent[Demand]()
-_loadings, _prepared = _Recent[Loading](), _Recent[Prepared]()
+_sites, _demands = Recent[Indices](), Recent[Demand]()
+_loadings, _prepared = Recent[Loading](), Recent[Prepared]()
 
 
 def prepare(scenario: Scenario, p: TransientParameters) -> Prepared:
     """A scenario's tables. Each step is kept, so that other plans or parameters cost little."""
-    most = min(max(_KEPT_SECTIONS // len(scenario.sections), _FEWEST_KEPT), _MOST_KEPT)
-    signals = [*map(_all_but_timing, scenario.signals)]
-    traffic = (_all_but_signals(scenario), signals)
+    most = min(max(_KEPT_SECTIONS // len(scenario.sections), _FEWEST_KEPT), MOST_SCENARIOS)
+    traffic = untimed(scenario)
+    _, signals = traffic
 
     def loading() -> Loading:
         roads = (

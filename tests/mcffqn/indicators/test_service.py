@@ -13,11 +13,11 @@ from mcffqn.errors import McffqnError
 from mcffqn.formats.site.reader import from_table
 from mcffqn.indicators import frames, hcm, kinds
 from mcffqn.indicators.factors import factors_of
-from mcffqn.indicators.keeping import for_every_plan
 from mcffqn.indicators.signals import movement_greens
 from mcffqn.parameters.sets import Parameters
 from mcffqn.scenario.outcome import MeanTiming
 from mcffqn.scenario.signals import Aspect, Timing
+from mcffqn.traffic.keeping import for_every_plan
 
 
 def signal(green_s, red_s, movements=("west_through",), **more):
