@@ -42,14 +42,17 @@ class Counts:
     def error(self, sections: int | slice = slice(None)) -> Error:
         """Over all sections, or the one at this index."""
         sumo = self.sumo[:, sections]
-        difference = np.abs(self.model[:, sections] - sumo)
+        # In place, since a district's hour takes tens of megabytes for each array.
+        work = np.subtract(self.model[:, sections], sumo, dtype=float)
+        difference = float(np.abs(work, out=work).sum())
         # A mean of many runs is nearly normal, and strays sqrt(2 / pi) standard errors on average.
-        noise = np.sqrt(2 / math.pi * self.variance[:, sections] / self.runs)
+        spread = float(np.sqrt(self.variance[:, sections], out=work).sum())
+        noise = math.sqrt(2 / math.pi / self.runs) * spread
         per_vehicle_pct = 100 / float(sumo.sum()) if sumo.any() else math.nan
-        relative_pct = float(difference.sum()) * per_vehicle_pct
-        floor_pct = float(noise.sum()) * per_vehicle_pct if self.runs > 1 else math.nan
+        relative_pct = difference * per_vehicle_pct
+        floor_pct = noise * per_vehicle_pct if self.runs > 1 else math.nan
         net_pct = float(np.sqrt(np.maximum(relative_pct**2 - floor_pct**2, 0.0)))
-        return Error(float(difference.mean()), relative_pct, floor_pct, net_pct)
+        return Error(difference / sumo.size, relative_pct, floor_pct, net_pct)
 
 
 def paired_counts(result: Result, sumo: Ensemble) -> dict[str, Counts]:

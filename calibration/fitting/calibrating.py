@@ -175,13 +175,16 @@ def to_sumo(
         fitted = fit_site(found.evidence, model, parameters, surveys, fitting, thorough=thorough)
         parameters, estimates[model] = fitted.parameters, fitted.estimates
     fit_s = time.process_time() - began_s
+    warnings = found.evidence[0].scenario.warnings
+    # The held-out runs of a district need the memory.
+    found.evidence.clear()
     checks: dict[str, list[Check]] = {model: [] for model in models}
     for condition in runs.held_out:
         sumo = found.flowing(condition)
         for model in models:
             checks[model].append(check(condition, sumo, model, start, parameters))
+        del sumo
     site, tallies = runs.fitted[0].scenario, next(iter(found.tallies.values()))[1]
-    warnings = found.evidence[0].scenario.warnings
     totals = found.collisions, found.gridlocked, runs.cost_s, found.sumo_s, warnings, fit_s
     return Calibration(site, parameters, estimates, checks, tallies, *totals)
 

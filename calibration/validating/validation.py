@@ -12,15 +12,15 @@ import numpy as np
 
 from calibration import arguments, compare
 from calibration.compare import OVERALL, Counts, Error
-from calibration.validating.cycles import drifting_cycle_s, smoothed, smoothed_ensemble
+from calibration.validating.cycles import drifting_cycle_s, moving_mean, smoothed, smoothed_ensemble
 from calibration.validating.verdict import Place, Verdict, judge, places
 from mcffqn.indicators.result import Result
 from mcffqn.indicators.totals import Totals, totals
 from mcffqn.parameters.sets import Parameters, load_parameters
 from mcffqn.scenario import Scenario
 from mcffqn.solver import solve
-from sumo_bridge.running.ensemble import Ensemble, ensemble, without_gridlock
-from sumo_bridge.running.runner import Workers
+from sumo_bridge.running.ensemble import Ensemble, ensemble
+from sumo_bridge.running.runner import Workers, replications
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,10 +158,25 @@ class Validation:
     @cached_property
     def flowing(self) -> dict[str, float] | None:
         """The first model's error, and SUMO's mean delay, over the runs that did not lock up."""
-        rest = without_gridlock(self.sumo)
-        if rest is self.sumo:
+        seeds = [seed for seed in self.sumo.seeds if seed not in self.sumo.gridlocked]
+        if not self.sumo.gridlocked or not seeds:
             return None
-        return asdict(Validation.of([self.main], rest).error) | {"delay_s": rest.mean.delay_s}
+        # Only all classes together are summed: a second ensemble of a district is too large.
+        model, window_s = self.counts()[OVERALL].model, self.averaged_over_s
+        mean, squares, delay_s, vehicles = np.zeros_like(model), np.zeros_like(model), 0.0, 0.0
+        for run in replications(self.scenario, seeds, Workers(1, progress=False)):
+            counts = run.counts.sum(axis=2, dtype=float)
+            counts = moving_mean(counts, window_s) if window_s else counts
+            mean += counts
+            squares += np.square(counts, out=counts)
+            delay_s += float(run.class_delay_s.sum())
+            vehicles += float(run.class_vehicles.sum())
+            del run, counts
+        mean /= len(seeds)
+        squares -= len(seeds) * mean**2
+        squares /= max(len(seeds) - 1, 1)
+        error = Counts(model, mean, squares.clip(min=0, out=squares), len(seeds)).error()
+        return asdict(error) | {"delay_s": delay_s / vehicles if vehicles else 0.0}
 
     def signals(self) -> dict[str, dict[str, dict[str, Any]]]:
         """How each signal ran, by source and id: its control, mean cycle and mean greens."""

@@ -1,5 +1,7 @@
 """Validating from Python: the table of errors, the verdict, and means over a cycle."""
 
+from dataclasses import asdict, replace
+
 import numpy as np
 import pytest
 
@@ -82,3 +84,14 @@ def test_a_free_running_signal_is_compared_over_its_cycle():
     compared = found.counts()["overall"]
     assert np.abs(np.diff(compared.sumo, axis=0)).max() < 0.5
     assert compared.variance.sum() < found.sumo.total_variance.sum() / 2
+
+
+@pytest.mark.parametrize("site", ["tee", "eight-phase"])
+def test_figures_without_lock_ups_are_those_of_the_other_runs(site):
+    scenario = short(site, 300)
+    every, rest = (calibration.validate(scenario, n, model="transient", jobs=1) for n in (3, 2))
+    assert every.flowing is None
+    flowing = replace(every, sumo=replace(every.sumo, gridlocked=(3,))).flowing
+    # Counts are averaged over the cycle of all the runs, so that the two errors can be compared.
+    vars(rest)["averaged_over_s"] = every.averaged_over_s
+    assert flowing == pytest.approx(asdict(rest.error) | {"delay_s": rest.sumo.mean.delay_s})
