@@ -9,13 +9,15 @@ import pytest
 
 import calibration
 import mcffqn
-from calibration.fitting.design import Costs, conditions, design, nearby_timing
+from calibration.fitting.design import Costs, conditions, design, nearby_timing, present_condition
 from calibration.fitting.evidence import Trajectories
 from calibration.fitting.fit import fit
 from commands import run, run_json
 from mcffqn.files import bundled_folder
 from mcffqn.parameters.quantity import quantities
 from mcffqn.parameters.sets import Coverage, Parameters
+from sumo_bridge.exporting.arrivals import BATCH
+from sumo_bridge.running.runner import Workers
 from sumo_runs import short
 
 
@@ -147,10 +149,18 @@ def tee(tmp_path):
     return tmp_path / "site.toml"
 
 
+def minutes_of(runs, site):
+    """A budget that buys this many runs on any machine: the cache keeps the times measured here."""
+    costs, present = Costs(), present_condition(mcffqn.load(site))
+    costs.measure([present], BATCH, Workers(jobs=1))
+    return runs * costs.run_s(present) / 60
+
+
 def test_calibrate_writes_parameters_that_the_site_then_uses(tee, capfd):
     poor = tee.with_name("poor.toml")
     with_values("transient", start_s=3.0, reaction_idm_s=1.8, cruise_loss=0.25).save(poor)
-    options = ("--budget", 0.05, "--params", poor, "--jobs", 1, "--out", tee.parent)
+    # With half as many runs, the noise floor of the held-out ones would hide any gain.
+    options = ("--budget", minutes_of(100, tee), "--params", poor, "--jobs", 1, "--out", tee.parent)
     found = run_json(capfd, "calibrate", tee, *options)
     assert 0 < found["after"] < 0.8 * found["before"]
     assert {row["movement"] for row in found["lane_groups"]} >= {"east_left", "south_left"}
